@@ -7,6 +7,7 @@ theme:
   name: readthedocs
   # It would be fetched from another site. Pygments colours the code when the site is built.
   highlightjs: false
+  navigation_depth: 3
 
 validation:
   omitted_files: warn
@@ -37,6 +38,6 @@ plugins:
             members_order: source
             filters: ["!^_"]
 
-# The front page and the contents come from README.md, and formulas become MathML.
+# The contents come from docs/index.md, and formulas become MathML.
 hooks: [tools/manual_site.py]
 extra_css: [site.css]

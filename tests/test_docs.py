@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 # .ci/run and .ci/wheel-check run the commands that install.
 INSTALLS = re.compile(r"^(make|pip|git) ", re.MULTILINE)
@@ -57,6 +57,10 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), link
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in readme] == []
+def test_the_index_lists_every_page():
+    docs = ROOT / "docs"
+    listed = re.findall(
+        r"^\| \[[^]]+\]\((\w[^)]+)\)", (docs / "index.md").read_text(), re.MULTILINE
+    )
+    pages = [page.relative_to(docs).as_posix() for page in docs.rglob("*.md")]
+    assert sorted([*listed, "index.md"]) == sorted(pages)

@@ -1,4 +1,4 @@
-"""MkDocs hooks: the README as the front page and the contents, and formulas that need no script."""
+"""MkDocs hooks: contents from the manual's index, and formulas that need no script."""
 
 import re
 from pathlib import Path
@@ -6,22 +6,34 @@ from pathlib import Path
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File
 
-README = Path(__file__).resolve().parents[1] / "README.md"
-_LISTED_PAGE = re.compile(r"\[([^]]+)\]\(docs/([\w/-]+\.md)\)")
+ROOT = Path(__file__).resolve().parents[1]
+# Pages that stand at the top of the checkout, and their names in the site.
+_OUTSIDE = {"README.md": "overview.md", "CONTRIBUTING.md": "contributing.md"}
+_LISTED_PAGE = re.compile(r"^\| \[([^]]+)\]\(([^)]+)\)", re.MULTILINE)
 _FORMULA = re.compile(r"^```math\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
+def _with_site_links(markdown):
+    for name, page in _OUTSIDE.items():
+        markdown = markdown.replace(f"](../{name}", f"]({page}").replace(f"]({name}", f"]({page}")
+    return markdown.replace("](docs/", "](")
+
+
 def on_config(config):
-    """The contents are the README's table of the manual."""
-    rows = re.findall(r"^\| \[.*", README.read_text().partition("\n## Manual")[2], re.MULTILINE)
-    pages = {page: title for row in rows for title, page in _LISTED_PAGE.findall(row.split("|")[1])}
-    config.nav = [{"Home": "index.md"}, *({title: page} for page, title in pages.items())]
+    """Each section of the index is a section of the contents."""
+    sections = _with_site_links((ROOT / "docs/index.md").read_text()).split("\n## ")[1:]
+    config.nav = [{"Contents": "index.md"}, {"Overview": "overview.md"}] + [
+        {text.partition("\n")[0]: [{title: page} for title, page in _LISTED_PAGE.findall(text)]}
+        for text in sections
+    ]
 
 
 def on_files(files, config):
-    front = README.read_text().replace("](docs/", "](")
-    files.append(File.generated(config, "index.md", content=front))
+    for name, page in _OUTSIDE.items():
+        files.append(File.generated(config, page, content=(ROOT / name).read_text()))
 
 
 def on_page_markdown(markdown, **_):
-    return _FORMULA.sub(lambda found: f"<div>{convert(found[1], display='block')}</div>", markdown)
+    return _FORMULA.sub(
+        lambda found: f"<div>{convert(found[1], display='block')}</div>", _with_site_links(markdown)
+    )

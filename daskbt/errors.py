@@ -2,9 +2,21 @@
 
 import bisect
 import difflib
+import shlex
+import sys
 from collections.abc import Iterable
+from importlib.util import find_spec
 
 _MOST_COMPARED = 10_000
+
+# As in pyproject.toml, which a test holds.
+PACKAGES_OF_EXTRA = {
+    "netcdf": ("h5netcdf>=1.4", "h5py>=3.11"),
+    "notify": ("apprise>=2.4",),
+    "plot": ("matplotlib>=3.10",),
+    "slurm": ("dask-jobqueue>=0.9",),
+    "sql": ("psycopg[binary]>=3.2", "sqlalchemy>=2.0"),
+}
 
 
 class InputError(ValueError):
@@ -34,6 +46,20 @@ class RunError(RuntimeError):
     Traceback (most recent call last):
     daskbt.errors.RunError: The test 'mine' failed with TypeError: ...
     """
+
+
+def missing_extra(subject: str, extra: str) -> InputError:
+    """The error for a feature whose optional packages are absent, with the command to add them.
+
+    The command names those packages and never daskbt: we publish to no index, so an installer
+    that looked there for that name would find nothing, or a stranger's code.
+    """
+    if find_spec("pip"):
+        installer = [sys.executable, "-m", "pip", "install"]
+    else:  # uv makes environments that have no pip.
+        installer = ["uv", "pip", "install", "--python", sys.executable]
+    command = shlex.join([*installer, *PACKAGES_OF_EXTRA[extra]])
+    return InputError(f"{subject} needs the extra daskbt[{extra}]. To add it, run: {command}")
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:

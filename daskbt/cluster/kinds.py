@@ -26,7 +26,7 @@ from daskbt.cluster.logs import announce
 from daskbt.cluster.memory import KEEP_FREED_MEMORY
 from daskbt.cluster.options import ClusterOptions
 from daskbt.cluster.worker_output import output_logged
-from daskbt.errors import InputError, RunError, unknown_name
+from daskbt.errors import InputError, RunError, missing_extra, unknown_name
 
 # Dask runs one task per thread. Libraries that start their own would fight over the cores.
 _ONE_THREAD = dict.fromkeys(
@@ -184,7 +184,7 @@ def _slurm_class() -> Any:
     try:
         from dask_jobqueue.slurm import SLURMCluster
     except ImportError:
-        raise InputError("cluster: slurm needs dask-jobqueue. Install daskbt[slurm].") from None
+        raise missing_extra("cluster: slurm", "slurm") from None
     # The import makes Ctrl-C exit with 0, as though the run had succeeded.
     signal.signal(signal.SIGINT, on_interrupt)
     return SLURMCluster

@@ -12,7 +12,7 @@ import pandas as pd
 import polars as pl
 import xarray as xr
 
-from daskbt.errors import InputError, unknown_name
+from daskbt.errors import InputError, missing_extra, unknown_name
 from daskbt.library.calls import Place, TemporaryFolder, public
 from daskbt.library.datasets import in_words
 from daskbt.library.frames import Tables, to_pandas
@@ -274,7 +274,7 @@ class Results:
         except ModuleNotFoundError as error:
             if error.name != "matplotlib":
                 raise
-            raise InputError("Plots need matplotlib: pip install 'daskbt[plot]'.") from None
+            raise missing_extra("A plot", "plot") from None
 
         charts = [chart] if isinstance(chart, str) else list(chart)
         is_bank = desk is None and charts == ["murphy"]

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from daskbt.cluster.logs import INTERRUPTED, announce, without_credentials
-from daskbt.errors import InputError
+from daskbt.errors import InputError, missing_extra
 from daskbt.night import news
 from daskbt.night.archive import Archive
 from daskbt.results.results import Results
@@ -87,7 +87,7 @@ def _services(address: str) -> Any:
     try:
         import apprise
     except ImportError:
-        raise InputError("it needs Apprise. Install daskbt[notify].") from None
+        raise missing_extra("it", "notify") from None
 
     def value(variable: re.Match[str]) -> str:
         if not (found := os.environ.get(name := variable[1] or variable[2])):

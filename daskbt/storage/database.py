@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeGuard
 from urllib.parse import quote, unquote, unquote_plus
 
-from daskbt.errors import InputError, RunError
+from daskbt.errors import InputError, RunError, missing_extra
 
 if TYPE_CHECKING:
     from sqlalchemy import URL, Connection, Engine
@@ -111,7 +111,7 @@ def _engine(address: str, writing: bool) -> "Engine":
     try:
         from sqlalchemy import NullPool, create_engine, exc
     except ImportError:
-        raise InputError(f"{shown} needs SQLAlchemy. Install daskbt[sql].") from None
+        raise missing_extra(shown, "sql") from None
     try:
         url = _url(address)
         engine = create_engine(url, poolclass=NullPool, hide_parameters=True)
@@ -121,8 +121,9 @@ def _engine(address: str, writing: bool) -> "Engine":
             "address such as postgresql://HOST/DB, or install SQLAlchemy's dialect for it."
         ) from None
     except ImportError as error:
-        remedy = "daskbt[sql]" if "psycopg" in str(error).replace("psycopg2", "") else "it"
-        raise InputError(f"{shown} needs a driver: {error}. Install {remedy}.") from None
+        if "psycopg" in str(error).replace("psycopg2", ""):
+            raise missing_extra(shown, "sql") from None
+        raise InputError(f"{shown} needs a driver: {error}. Install it.") from None
     except (exc.ArgumentError, ValueError):
         raise InputError(
             "The database's address cannot be read. Write postgresql://USER@HOST:PORT/DB, "

@@ -4,7 +4,7 @@ import io
 
 import xarray as xr
 
-from daskbt.errors import InputError
+from daskbt.errors import InputError, missing_extra
 from daskbt.storage.location import Location
 
 _CLASSIC, _HDF5 = (b"CDF\x01", b"CDF\x02"), b"\x89HDF"
@@ -22,9 +22,7 @@ def open_netcdf(location: Location) -> xr.Dataset:
             import h5netcdf  # noqa: F401
             import h5py  # noqa: F401
         except ImportError:
-            raise InputError(
-                f"{location} is NetCDF-4, which needs an extra: pip install 'daskbt[netcdf]'."
-            ) from None
+            raise missing_extra(f"{location} is NetCDF-4, which", "netcdf") from None
     try:
         with xr.open_dataset(io.BytesIO(content), engine=engine) as cube:
             return cube.load().drop_encoding()

@@ -68,7 +68,7 @@ def test_a_missing_extra_is_named(results, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     monkeypatch.delitem(sys.modules, "daskbt.library.plots", raising=False)
     monkeypatch.delattr("daskbt.library.plots", raising=False)
-    with pytest.raises(daskbt.InputError, match=r"pip install 'daskbt\[plot\]'"):
+    with pytest.raises(daskbt.InputError, match=r"daskbt\[plot\].*pip install .*'matplotlib>="):
         results.plot("desk 1")
 
 

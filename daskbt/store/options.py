@@ -46,7 +46,7 @@ class WithdrawOptions(AmendOptions):
         (), title="NAME", description="A desk. May be repeated.", json_schema_extra=REPEATED
     )
     date: tuple[datetime.date, ...] = Field(
-        (), title="YYYY-MM-DD", description="A date. May be repeated.", json_schema_extra=REPEATED
+        (), title="DATE", description="A date. May be repeated.", json_schema_extra=REPEATED
     )
     model: tuple[str, ...] = Field(
         (),
@@ -68,7 +68,7 @@ class PruneOptions(Options):
     )
     cited_by: tuple[str, ...] = Field(
         (),
-        title="FOLDER",
+        title="DIR",
         description="Also keep the versions behind these results, or a folder of them. The "
         "night's are known already. May be repeated.",
         json_schema_extra=REPEATED,

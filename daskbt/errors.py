@@ -57,7 +57,7 @@ def missing_extra(subject: str, extra: str) -> InputError:
     if find_spec("pip"):
         installer = [sys.executable, "-m", "pip", "install"]
     else:  # uv makes environments that have no pip.
-        installer = ["uv", "pip", "install", "--python", sys.executable]
+        installer = ["uv", "pip", "install", "-p", sys.executable]
     command = shlex.join([*installer, *PACKAGES_OF_EXTRA[extra]])
     return InputError(f"{subject} needs the extra daskbt[{extra}]. To add it, run: {command}")
 

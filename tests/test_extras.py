@@ -20,8 +20,6 @@ def test_the_command_installs_the_extras_packages_here(extra, has_pip, monkeypat
     monkeypatch.setattr(errors, "find_spec", lambda name: has_pip)
     command = str(errors.missing_extra("This", extra)).partition("run: ")[2]
     installer = (
-        [python, "-m", "pip", "install"]
-        if has_pip
-        else ["uv", "pip", "install", "--python", python]
+        [python, "-m", "pip", "install"] if has_pip else ["uv", "pip", "install", "-p", python]
     )
     assert shlex.split(command) == [*installer, *PROJECT["optional-dependencies"][extra]]

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -53,12 +54,14 @@ def provenance(
             "added": added.as_record(plan.options),
         },
         "cluster": _without_credentials(cluster),
-        "versions": {
-            "daskbt": __version__,
-            "python": platform.python_version(),
-            **{name: version(name) for name in LIBRARIES},
-        },
+        "versions": dict(_versions()),
     }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in LIBRARIES}
+    return {"daskbt": __version__, "python": platform.python_version(), **libraries}
 
 
 def _without_credentials(value: object) -> Any:

@@ -27,20 +27,26 @@ def _kind(dtype: pl.DataType) -> str:
 
 
 def _guarded_names(names: Iterable[str]) -> list[str]:
-    return (
-        pl.select(_guarded(pl.lit(pl.Series(list(names), dtype=pl.String)))).to_series().to_list()
-    )
+    listed = list(names)
+    if all(name[:1].isalpha() for name in listed):  # As nearly always, and far quicker to tell.
+        return listed
+    return pl.select(_guarded(pl.lit(pl.Series(listed, dtype=pl.String)))).to_series().to_list()
 
 
-def to_csv(table: pl.DataFrame, with_header: bool = True) -> bytes:
-    header = _guarded_names(table.columns)
+def _guarded_cells(table: pl.DataFrame) -> pl.DataFrame:
     text = pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)
     # Most columns start with a letter throughout, which their two ends show without a search.
     plain = table.select(((text.min() >= "A") & (text.max() < "~")).fill_null(True))
     risky = [table.get_column_index(column.name) for column in plain if not column.item()]
-    guarded = table.with_columns(_guarded(pl.nth(at).cast(pl.String)).name.keep() for at in risky)
+    if not risky:
+        return table.clone()
+    return table.with_columns(_guarded(pl.nth(at).cast(pl.String)).name.keep() for at in risky)
+
+
+def to_csv(table: pl.DataFrame, with_header: bool = True) -> bytes:
+    guarded = table.clone() if table.is_empty() else _guarded_cells(table)
+    guarded.columns = _guarded_names(table.columns)
     buffer = io.BytesIO()
-    guarded.columns = header
     guarded.write_csv(buffer, include_header=with_header)
     return buffer.getvalue()
 

@@ -9,7 +9,7 @@ import numpy as np
 from daskbt.bank.calendar import OPEN
 from daskbt.bank.ledger import ACTUAL, HYPOTHETICAL, Windows
 from daskbt.bank.rules import RuleSet
-from daskbt.kernels.var_faults import has_wrong_sign
+from daskbt.kernels.var_faults import has_wrong_sign, is_negative_and_exceeded
 
 
 class Lack(IntEnum):
@@ -92,7 +92,7 @@ def count(windows: Windows, level: float) -> Counts:
 
 def _wrong_sign(windows: Windows, level: float) -> np.ndarray:
     var, loss = windows.ledger.var[level], windows.ledger.loss[HYPOTHETICAL]
-    exceeded = windows.total((var < 0) & (loss > var))
+    exceeded = windows.total(is_negative_and_exceeded(loss, var))
     if not exceeded.any():
         return np.zeros(exceeded.shape, bool)
     return has_wrong_sign(exceeded, windows.total(~np.isnan(var) & ~np.isnan(loss)), level)

@@ -1,6 +1,5 @@
 """The checks that need only dates and names."""
 
-import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -10,10 +9,10 @@ import xarray as xr
 
 from daskbt.checks.catalogue import Issue
 from daskbt.cube.block import TRADING_DAY_VARIABLES
+from daskbt.cube.names import look_alike
 
 _A_YEAR = np.timedelta64(366, "D")
 _MOST_STRAYS = 3
-_SHORTEST_WORD = 5
 _MOST_PAIRS = 200_000
 
 
@@ -62,25 +61,4 @@ def lookalikes(new: Sequence[str], names: Sequence[str]) -> list[tuple[str, str]
             pairs.update(
                 fresh.join(known, on=["digits", "end"]).select("name", "name_right").rows()
             )
-    return sorted(pair for pair in pairs if _look_alike(*pair))
-
-
-def _look_alike(one: str, other: str) -> bool:
-    """Rates UK and Rates US are two desks. Rates-UK and Ratse UK are slips."""
-    words: list[list[str]] = [
-        re.findall(r"[^\W\d_]+|\d+", name.casefold()) for name in (one, other)
-    ]
-    numbers = [[word for word in each if word.isdigit()] for each in words]
-    if "".join(words[0]) == "".join(words[1]):
-        return numbers[0] == numbers[1]
-    differing = [pair for pair in zip(*words, strict=False) if pair[0] != pair[1]]
-    if len(words[0]) != len(words[1]) or len(differing) != 1:
-        return False
-    short, long = sorted(map(str, differing[0]), key=len)
-    if len(long) < _SHORTEST_WORD or len(long) - len(short) > 1:
-        return False
-    at = next((i for i, (a, b) in enumerate(zip(short, long, strict=False)) if a != b), len(short))
-    if len(short) < len(long):
-        return short[at:] == long[at + 1 :]
-    is_swap = short[at : at + 2] == long[at : at + 2][::-1]
-    return short[at + 1 + is_swap :] == long[at + 1 + is_swap :]
+    return sorted(pair for pair in pairs if look_alike(*pair))

@@ -86,6 +86,8 @@ SCENARIO_FACTS = ("scenario_count", "quantile_rule")
 LEVEL_DIMS = ("level", "es_level", "expectile_level")
 
 # Labels for a cube or table that names no desk or no model.
+READING = "reading"
+"""The key of a `Reading` in the encoding of a cube that was read from a table."""
 SOLE_DESK = "desk"
 SOLE_MODEL = "model"
 

@@ -1,4 +1,9 @@
-"""The rules by which a VaR cannot be right, for the statistical and the regulatory tests alike."""
+"""The rules by which a VaR cannot be right, for the statistical and the regulatory tests alike.
+
+A wrong sign is judged at three scales, which differ in what they have to go on: a column as it is
+read (`is_negative_throughout`), a series beside its P&L (`has_wrong_sign`), and a whole run
+(`is_sign_misread`). A sign that turns within a series is a data check, in `data_faults`.
+"""
 
 from collections.abc import Sequence
 
@@ -8,6 +13,7 @@ FAR_TAIL = 0.9
 """From this level up, a VaR is nearly always a loss."""
 THROUGHOUT = 0.98
 """The share of values that speaks for a whole column."""
+_WRONG_FOR_EACH_SOUND = 9
 
 
 def below(values: np.ndarray, bound: np.ndarray) -> np.ndarray:
@@ -18,10 +24,37 @@ def below(values: np.ndarray, bound: np.ndarray) -> np.ndarray:
     return lower
 
 
+def count_signs(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
+    """(2, ...): how many values are negative, and how many positive."""
+    return np.stack([(values < 0).sum(axis=axis), (values > 0).sum(axis=axis)])
+
+
+def negative_share(counts: np.ndarray) -> np.ndarray:
+    """From `count_signs`. NaN where no value has a sign."""
+    negative, positive = counts
+    return np.asarray(negative / np.where(negative + positive > 0, negative + positive, np.nan))
+
+
+def is_negative_throughout(share: np.ndarray) -> np.ndarray:
+    """From a column's `negative_share`. It tells of a sign convention only in the `FAR_TAIL`."""
+    return share >= THROUGHOUT
+
+
+def is_negative_and_exceeded(loss: np.ndarray, var: np.ndarray) -> np.ndarray:
+    """The days that `has_wrong_sign` counts."""
+    marks: np.ndarray = (var < 0) & (loss > var)
+    return marks
+
+
 def has_wrong_sign(negative_and_exceeded: np.ndarray, days: np.ndarray, level: float) -> np.ndarray:
     """Even a very bad VaR is exceeded less often than a quantile of the other tail is."""
     wrong: np.ndarray = (negative_and_exceeded > (level - 0.2) * days) & (level > 0.75)
     return wrong
+
+
+def is_sign_misread(wrong: np.ndarray, sound: np.ndarray) -> bool:
+    """Whether nearly every series `has_wrong_sign`, from their counts by method and level."""
+    return bool(wrong.any() and wrong.sum() >= _WRONG_FOR_EACH_SOUND * sound[wrong > 0].sum())
 
 
 def out_of_order(quantiles: np.ndarray) -> np.ndarray:

@@ -10,9 +10,9 @@ from daskbt.cube.blocks import BLOCK_BYTES
 from daskbt.cube.validation import checked
 from daskbt.cube.variables import SOLE_MODEL, notices
 from daskbt.errors import InputError
-from daskbt.scenarios.absent_chunks import check_chunks
 from daskbt.scenarios.vectors import VECTOR, Span, Vectors
 from daskbt.storage.location import Location
+from daskbt.storage.sparse import guard_vectors
 from daskbt.storage.zarr_groups import SparseStore, decoding, open_group
 
 _DIMS = ("model", "desk", "date", "scenario")
@@ -37,7 +37,7 @@ def dataset_vectors(stored: xr.Dataset, location: Location | str) -> Vectors:
     with decoding(str(location)):
         realised.load()
     if isinstance(location, Location):
-        realised.attrs["notices"] = [*notices(realised), *check_chunks(location, vectors)]
+        realised.attrs["notices"] = [*notices(realised), *guard_vectors(location, vectors)]
     models = realised["model"].to_numpy() if "model" in vectors.dims else [SOLE_MODEL]
     scenarios = list(map(str, vectors["scenario"].to_numpy()))
     spans = _spans(vectors.variable, realised, location, scenarios)

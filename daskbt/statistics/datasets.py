@@ -10,6 +10,7 @@ import xarray as xr
 from daskbt.cube.variables import DESK, DESK_KIND, desk_kinds, groupings
 from daskbt.errors import InputError
 from daskbt.kernels.false_discovery import q_values
+from daskbt.kernels.var_faults import is_sign_misread
 from daskbt.statistics.added import TEST_KIND
 from daskbt.statistics.engine import Columns
 from daskbt.statistics.inputs import SOURCE_COLUMNS
@@ -151,8 +152,7 @@ def sign_counts(status: np.ndarray) -> np.ndarray:
 
 def refuse_wrong_sign(counts: np.ndarray) -> None:
     """One desk's wrong sign is its status. Nearly every desk's is a convention misread."""
-    wrong, sound = counts
-    if wrong.any() and wrong.sum() >= 9 * sound[wrong > 0].sum():
+    if is_sign_misread(*counts):
         raise InputError(
             "The VaR is negative throughout, so it has the wrong sign: VaR and ES are loss "
             "amounts, normally positive. Multiply them by -1."

@@ -2,12 +2,15 @@
 
 Writers leave out a chunk that holds only the fill value, so absence is no proof of damage. Where
 it reads as a gap it gets a notice. Where it would read as a number, reading it is an error.
+Scenario vectors are held to more, since a gap within a vector makes a wrong forecast.
 """
 
 import itertools
 import math
 import warnings
+from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,14 +33,33 @@ def guard_chunks(store: SparseStore, group: xr.Dataset, names: Iterable[str]) ->
         if name in group.indexes:
             _check_labels(store, group.indexes[name], name, absent)
             continue
-        with decoding(f"{name} in {store.location}"):
-            cell = next(iter(absent.values()), None)
-            is_gap = cell is not None and _is_blank(group[name].variable[cell].to_numpy().item())
-        if is_gap:
+        if absent and _is_blank(_fill_value(store.location, group[name], absent)):
             notices.append(_notice(store, group, name, absent, shape))
         else:
             store.required.add(name)
     return notices
+
+
+def guard_vectors(location: Location, vectors: xr.DataArray) -> list[str]:
+    """Refuse a lack of chunks that would alter a vector, and give a notice of any other."""
+    absent, shape = absent_chunks(location, str(vectors.name))
+    if not absent:
+        return []
+    fill = _fill_value(location, vectors, absent)
+    axis = vectors.dims.index("scenario")
+    places = {key: cell[:axis] + cell[axis + 1 :] for key, cell in absent.items()}
+    lacking, whole = Counter(places.values()), math.ceil(vectors.shape[axis] / shape[axis])
+    harmful = [key for key, place in places.items() if lacking[place] < whole or not np.isnan(fill)]
+    if harmful:
+        effect = "cut vectors short" if np.isnan(fill) else f"read as a P&L of {fill}"
+        raise RunError(
+            f"{location} lacks the chunk {some(harmful, 3)}, which would {effect}.\n"
+            "Restore it or, if it is meant to be empty, write with write_empty_chunks=True."
+        )
+    return [
+        f"{location.name}: The chunk {some(absent, 3)} is absent, so its desks have no forecast "
+        "on its dates. If they should have, restore it."
+    ]
 
 
 def absent_chunks(
@@ -57,6 +79,12 @@ def absent_chunks(
         for chunk in itertools.product(*grid)
         if (key := array.metadata.encode_chunk_key(chunk)) not in stored
     }, shape
+
+
+def _fill_value(location: Location, array: xr.DataArray, absent: dict[str, tuple[int, ...]]) -> Any:
+    """What an absent chunk reads as, once xarray has decoded it."""
+    with decoding(f"{array.name} in {location}"):
+        return array.variable[next(iter(absent.values()))].to_numpy().item()
 
 
 def _is_blank(value: object) -> bool:

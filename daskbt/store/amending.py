@@ -13,7 +13,7 @@ from daskbt.errors import InputError, counted, some, unknown_name
 from daskbt.storage.location import Location
 from daskbt.store.committing import commit, with_roster
 from daskbt.store.desks import ALWAYS, Roster, read_roster
-from daskbt.store.grid import Grid, along, any_by
+from daskbt.store.grid import MonthGrid, along, any_by
 from daskbt.store.history import History
 from daskbt.store.ingest import Place
 from daskbt.store.journal import write_journal
@@ -22,7 +22,7 @@ from daskbt.store.placing import cell_in_words
 from daskbt.store.reading import axis_labels
 from daskbt.store.records import Changes, Contents, Version
 from daskbt.store.reverting import plan_revert
-from daskbt.store.rewriting import Plan, Rewrite
+from daskbt.store.rewriting import Rewrite, RewritePlan
 from daskbt.store.steps import Renaming, Withdrawal
 
 
@@ -64,7 +64,7 @@ def _amend(
     place: Place,
     options: AmendOptions,
     kind: str,
-    planned: Callable[[History, int, Contents], Plan],
+    planned: Callable[[History, int, Contents], RewritePlan],
 ) -> Amended:
     store = Location.of(place)
     history = History.open(store)
@@ -106,7 +106,9 @@ def _amend(
     return commit(history, prepare, kind)
 
 
-def _plan_withdrawal(options: WithdrawOptions, history: History, _: int, base: Contents) -> Plan:
+def _plan_withdrawal(
+    options: WithdrawOptions, history: History, _: int, base: Contents
+) -> RewritePlan:
     roster, models = read_roster(history.store, base), base.axes.get("model", [])
     shown = [models[position] for position in roster.shown("model", len(models))]
     desks = _meant("desk", options.desk, roster.names(), roster.former_names())
@@ -134,7 +136,7 @@ def _plan_withdrawal(options: WithdrawOptions, history: History, _: int, base: C
     whole_dates = () if step.desks or step.models else step.dates
     kinds = roster.desks[DESK_KIND]
     is_in_totals = (kinds.iloc[step.desks] == DESK).any() and (kinds != DESK).any()
-    return Plan(
+    return RewritePlan(
         {"what": what, "step": asdict(step)},
         Rewrite(history.store, base, roster, [step], [base], whole_dates),
         list(dict.fromkeys(months)),
@@ -154,11 +156,11 @@ def _meant(kind: str, given: Sequence[str], known: list[str], former: dict[str, 
 
 def _holding(
     store: Location, contents: Contents, roster: Roster, desks: Sequence[int]
-) -> Iterator[tuple[Grid, str, np.ndarray]]:
+) -> Iterator[tuple[MonthGrid, str, np.ndarray]]:
     """Each month and variable in which these desks have a value, with the values."""
     labels = axis_labels(contents.axes, roster.desks)
     for month in sorted(contents.months):
-        grid = Grid.over(store, month, labels, [contents])
+        grid = MonthGrid.over(store, month, labels, [contents])
         for name in grid.variables:
             if not np.isnan(values := grid.read(contents, name, np.sort(desks))).all():
                 yield grid, name, values
@@ -166,7 +168,7 @@ def _holding(
 
 def _plan_rename(
     old: str, new: str, restate: bool, history: History, _: int, base: Contents
-) -> Plan:
+) -> RewritePlan:
     store, roster = history.store, read_roster(history.store, base)
     known, former, names = roster.names(), roster.former_names(), roster.desks.index.tolist()
     if old not in known and old in former:
@@ -183,7 +185,7 @@ def _plan_rename(
     if step.joined:
         months, step.since = _check_joining(store, base, roster, step, restate)
     was_another = former.get(new, old) != old
-    return Plan(
+    return RewritePlan(
         {"what": f"desk {old!r} to {new!r}", "step": asdict(step)},
         Rewrite(store, base, roster, [step], [base]),
         months,

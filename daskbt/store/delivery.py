@@ -22,6 +22,7 @@ from daskbt.cube.blocks import BLOCK_BYTES, desk_slices, desks_per_block, stored
 from daskbt.cube.validation import checked
 from daskbt.cube.variables import (
     DESK_KIND,
+    READING,
     SOLE_DESK,
     SOLE_MODEL,
     VARIABLES,
@@ -29,12 +30,11 @@ from daskbt.cube.variables import (
     notices,
 )
 from daskbt.errors import InputError, RunError, some
-from daskbt.kernels.var_faults import FAR_TAIL, THROUGHOUT
+from daskbt.kernels.var_faults import FAR_TAIL, count_signs, is_negative_throughout, negative_share
 from daskbt.scenarios.vectors import Unpaired
 from daskbt.store.desks import no_desks, overlaid
 
 PLACEHOLDERS = {"desk": SOLE_DESK, "model": SOLE_MODEL}
-_READING = "reading"  # As in the table reader, which a cube's ingest does not import.
 _DATES_AT_ONCE = 256
 _ENOUGH_TO_JUDGE = 10
 
@@ -99,7 +99,7 @@ class Delivery:
         dates = cube["date"].to_numpy().astype("datetime64[D]")
         self._extend(place, given, cube, codes["desk"], is_verbatim)
         values = cube.drop_vars(cube.coords)
-        signs = _Signs()
+        signs = _SignCheck()
         for box in _boxes(cube):
             loaded = values.isel(box).compute()
             if is_verbatim and "value_at_risk" in cube and cube["level"][-1] >= FAR_TAIL:
@@ -135,7 +135,7 @@ class Delivery:
         extent.variables.update(map(str, cube.data_vars))
         extent.issues = list(dict.fromkeys([*extent.issues, *issues_of(given)]))
         # A Dataset from a program may have been changed since a table was read into it.
-        if is_verbatim or (reading := given.encoding.get(_READING)) is None:
+        if is_verbatim or (reading := given.encoding.get(READING)) is None:
             return
         extent.is_sign_given = reading.is_sign_given
         for model, is_reversed in reading.is_reversed.items():
@@ -195,7 +195,7 @@ class Delivery:
         return offset
 
 
-class _Signs:
+class _SignCheck:
     """A night of VaR with the wrong sign is too little for a run to see among a year's."""
 
     def __init__(self) -> None:
@@ -203,11 +203,11 @@ class _Signs:
 
     def add(self, var: np.ndarray) -> None:
         """`var` is on (model, and desk and date in any order)."""
-        self._counts = self._counts + np.stack([var < 0, var > 0]).sum(axis=(2, 3))
+        self._counts = self._counts + count_signs(var, axis=(1, 2))
 
     def check(self, place: str) -> list[str]:
-        negative, positive = self._counts
-        most = np.max(negative, where=negative >= THROUGHOUT * (negative + positive), initial=0)
+        is_reversed = is_negative_throughout(negative_share(self._counts))
+        most = np.max(self._counts[0], where=is_reversed, initial=0)
         fault = (
             f"{place}: the VaR is negative throughout, but a cube's VaR and ES are loss amounts."
         )

@@ -20,7 +20,7 @@ Values = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Grid:
+class MonthGrid:
     store: Location
     month: str
     days: list[int]
@@ -31,7 +31,7 @@ class Grid:
     @classmethod
     def over(
         cls, store: Location, month: str, axes: Mapping[str, np.ndarray], held: Iterable[Contents]
-    ) -> "Grid":
+    ) -> "MonthGrid":
         partitions = [each.months[month] for each in held if month in each.months]
         days = sorted({day for each in partitions for day in each.dates})
         names = {name for each in partitions for name in each.variables}

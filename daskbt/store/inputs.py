@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
 
-from daskbt.cube.variables import VARIABLES, with_notices
+from daskbt.cube.variables import READING, VARIABLES, with_notices
 from daskbt.errors import InputError
 from daskbt.options import Options
 from daskbt.scenarios.options import ScenarioOptions
@@ -146,7 +146,7 @@ def kind_read(kind: str, cube: xr.Dataset) -> str:
 
 def stated_unit(cube: xr.Dataset) -> float | None:
     """What 1 is worth in a cube that was just read from a table, if its headers say."""
-    from daskbt.tables.reader import READING, Reading
+    from daskbt.tables.reader import Reading
 
     unit: float | None = cube.encoding.get(READING, Reading()).unit
     return unit

@@ -13,7 +13,7 @@ from daskbt.errors import InputError
 from daskbt.storage.location import Location
 from daskbt.store.desks import read_roster
 from daskbt.store.encoding import read_hashed
-from daskbt.store.grid import Grid, differing_months
+from daskbt.store.grid import MonthGrid, differing_months
 from daskbt.store.history import History
 from daskbt.store.reading import axis_labels
 from daskbt.store.records import Contents
@@ -83,7 +83,7 @@ def _differences(
     for month in differing_months(before, after):
         if not with_added and month not in before.months:
             continue
-        grid = Grid.over(store, month, labels, [before, after])
+        grid = MonthGrid.over(store, month, labels, [before, after])
         for desks in grid.blocks():
             for name in grid.variables:
                 old, new = grid.read(before, name, desks), grid.read(after, name, desks)
@@ -93,7 +93,12 @@ def _differences(
 
 
 def _of_values(
-    grid: Grid, name: str, desks: np.ndarray, differs: np.ndarray, old: np.ndarray, new: np.ndarray
+    grid: MonthGrid,
+    name: str,
+    desks: np.ndarray,
+    differs: np.ndarray,
+    old: np.ndarray,
+    new: np.ndarray,
 ) -> pl.DataFrame:
     labels = grid.labels | {"desk": grid.axes["desk"][desks]}
     columns = {

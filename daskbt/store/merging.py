@@ -16,7 +16,7 @@ from daskbt.storage.location import Location
 from daskbt.store import doubts
 from daskbt.store.delivery import Delivery
 from daskbt.store.desks import ALWAYS, overlaid, read_roster
-from daskbt.store.grid import Grid, Values, any_by, as_text, bit_rows
+from daskbt.store.grid import MonthGrid, Values, any_by, as_text, bit_rows
 from daskbt.store.placing import Placing, cell_in_words
 from daskbt.store.reading import axis_labels
 from daskbt.store.records import Changes, Contents
@@ -34,7 +34,7 @@ class Clashes:
 
 
 @dataclass
-class Comparison:
+class Differences:
     """How a delivery differs from a version."""
 
     months: list[str] = field(default_factory=list)
@@ -43,14 +43,24 @@ class Comparison:
     restated: int = 0
     new_dates: int = 0
     changed_dates: set[str] = field(default_factory=set)
-    clashes: Clashes = field(default_factory=Clashes)
+    clashes: list[str] = field(default_factory=list)
+    clashing_sources: set[str] = field(default_factory=set)
+    """Where the listed clashes come from."""
+    outdated_pits: int = 0
     refused: Clashes = field(default_factory=Clashes)
     """Those of the clashes that lie before the first date that may change."""
-    outdated_pits: int = 0
     repeated: dict[str, Any] = field(default_factory=dict)
     """By month and variable, a mask of the stored values that came again."""
     regrouped: list[tuple[int, str, str, str, str]] = field(default_factory=list)
     """The arguments of each `Roster.regroup`."""
+
+    @property
+    def listings(self) -> list[tuple[list[str], set[str]]]:
+        """The listed clashes with their sources: of all, and then of the refused."""
+        return [(self.clashes, self.clashing_sources), (self.refused.listed, self.refused.sources)]
+
+
+Comparison = Differences  # As first released.
 
 
 class Merge:
@@ -78,7 +88,7 @@ class Merge:
         roster.desks.iloc[roster.hidden.get("desk", [])] = ""
         known = roster.desks.reindex(names, fill_value="")
         self._groups = given.reindex(names, fill_value="")
-        merged, self._regroupings = overlaid(known, given)
+        merged, self.regroupings = overlaid(known, given)
         known = known.reindex(columns=merged.columns, fill_value="")
         roster.desks = merged.where(known == "", known)
         roster.fill_kinds()
@@ -89,44 +99,63 @@ class Merge:
         }
 
     @property
+    def stored_desks(self) -> pd.DataFrame:
+        return self.stored.desks
+
+    @property
+    def desks(self) -> pd.DataFrame:
+        """The stored desks and the new ones, in the groups that the delivery gives."""
+        return overlaid(self.roster.desks, self._groups)[0]
+
+    @property
     def desks_changed(self) -> bool:
         return not self.roster.same_as(self.stored)
 
-    def changes_anything(self, found: Comparison) -> bool:
+    def changes_anything(self, found: Differences) -> bool:
         """Learning how the VaR is written is not worth a version."""
         stored = replace(self.stored, signs=self.roster.signs)
         is_same = self.roster.same_as(stored) and self.axes == self.base.axes
         return bool(found.months) or not is_same or self.issues != self.base.issues
 
-    def grid(self, month: str) -> Grid:
-        stored = Grid.over(self.store, month, self._labels, [self.base])
+    def grid(self, month: str) -> MonthGrid:
+        stored = MonthGrid.over(self.store, month, self._labels, [self.base])
         given = self.delivery.months.get(month, {})
         days = set(stored.days)
         for pieces in given.values():
             days.update(*(piece.codes["date"].tolist() for piece in pieces))
         variables = [name for name in VARIABLES if name in stored.variables or name in given]
-        return Grid(self.store, month, sorted(days), self._labels, variables)
+        return MonthGrid(self.store, month, sorted(days), self._labels, variables)
 
-    def merged(self, grid: Grid, name: str, desks: np.ndarray) -> np.ndarray:
+    def labels(self, month: str) -> dict[str, np.ndarray]:
+        return self.grid(month).labels
+
+    def variables(self, month: str) -> list[str]:
+        return self.grid(month).variables
+
+    def merged(self, month: str, name: str) -> np.ndarray:
+        """A variable's whole month, which must fit in memory."""
+        return self.merged_block(self.grid(month), name, np.arange(len(self.roster.desks)))
+
+    def merged_block(self, grid: MonthGrid, name: str, desks: np.ndarray) -> np.ndarray:
         values = grid.read(self.base, name, desks)
         if name in self.delivery.months.get(grid.month, {}):
             given = self.placing.given(grid, name, desks)
             np.copyto(values, given, where=~np.isnan(given))
         return values
 
-    def blocks(self, grid: Grid) -> Iterator[Values]:
+    def blocks(self, grid: MonthGrid) -> Iterator[Values]:
         for desks in grid.blocks():
-            yield {name: self.merged(grid, name, desks) for name in grid.variables}
+            yield {name: self.merged_block(grid, name, desks) for name in grid.variables}
 
-    def compare(self, open_from: str = NEVER) -> Comparison:
+    def compare(self, open_from: str = NEVER) -> Differences:
         """Stored values may change from the date `open_from` on."""
-        found = Comparison()
+        found = Differences()
         for month in sorted(self.delivery.months):
             self._compare_month(self.grid(month), found, open_from)
         self._regroup(found, open_from)
         return found
 
-    def changes(self, found: Comparison) -> Changes:
+    def changes(self, found: Differences) -> Changes:
         return Changes(
             values_added=found.added,
             values_restated=found.restated,
@@ -136,10 +165,10 @@ class Merge:
             desks_regrouped=len({desk for desk, *_ in found.regrouped}),
             first_date=min(found.changed_dates, default=None),
             last_date=max(found.changed_dates, default=None),
-            restatements=found.clashes.listed,
+            restatements=found.clashes,
         )
 
-    def replay(self, found: Comparison) -> dict[str, Any]:
+    def replay(self, found: Differences) -> dict[str, Any]:
         """What came again must stay, should the version that first brought it be reverted."""
         groups = {
             grouping: as_text(np.packbits((given != "") & (given == self.roster.desks[grouping])))
@@ -153,7 +182,7 @@ class Merge:
             "simulated": self.delivery.simulated,
         }
 
-    def notices(self, found: Comparison) -> list[str]:
+    def notices(self, found: Differences) -> list[str]:
         notices = [*self.delivery.notices]
         if found.outdated_pits:
             notices.append(
@@ -173,7 +202,7 @@ class Merge:
             f"with {models[-1]!r}, unless --model and --benchmark name others."
         ]
 
-    def _compare_month(self, grid: Grid, found: Comparison, open_from: str) -> None:
+    def _compare_month(self, grid: MonthGrid, found: Differences, open_from: str) -> None:
         partition, dates = self.base.months.get(grid.month), grid.dates
         is_changed = ~np.isin(grid.days, partition.dates if partition else [])
         is_closed = dates.astype(str) < open_from
@@ -190,19 +219,20 @@ class Merge:
                 found.added += int(np.count_nonzero(is_new))
                 is_changed |= any_by(name, differs, "date")
                 repeated.append(bit_rows(name, is_same))
-                if len(self._regroupings):
+                if len(self.regroupings):
                     masks = (any_by(name, mask, "desk", "date") for mask in (is_given, is_new))
                     self._widen_spans(dates, desks, *masks)
                 if not clashes.any():
                     continue
                 found.restated += int(np.count_nonzero(clashes))
-                for tally, mask in ((found.clashes, clashes), (found.refused, clashes & closed)):
-                    tally.count += int(np.count_nonzero(mask))
-                    for flat in np.flatnonzero(mask)[: CLASHES_LISTED - len(tally.listed)]:
+                refused = clashes & closed
+                found.refused.count += int(np.count_nonzero(refused))
+                for (listed, sources), mask in zip(found.listings, (clashes, refused), strict=True):
+                    for flat in np.flatnonzero(mask)[: CLASHES_LISTED - len(listed)]:
                         at = tuple(map(int, np.unravel_index(flat, mask.shape)))
                         cell = cell_in_words(grid, name, desks, at)
-                        tally.listed.append(f"{cell}: stored {stored[at]}, given {given[at]}")
-                        tally.sources.update(self.placing.sources(grid, name, desks, at))
+                        listed.append(f"{cell}: stored {stored[at]}, given {given[at]}")
+                        sources.update(self.placing.sources(grid, name, desks, at))
                 if name == "pnl" and partition and "pit" in partition.variables:
                     kept = ~np.isnan(grid.read(self.base, "pit", desks))
                     kept &= np.isnan(self.placing.given(grid, "pit", desks))
@@ -222,12 +252,12 @@ class Merge:
             held = np.where(mask, dates, np.datetime64("NaT", "D"))
             span[desks] = outer(span[desks], outer.reduce(held, axis=1))
 
-    def _regroup(self, found: Comparison, open_from: str) -> None:
+    def _regroup(self, found: Differences, open_from: str) -> None:
         """A group holds from the desk's first new date, or else from the first date given."""
-        desks = self.roster.desks.index.get_indexer(self._regroupings["desk"])
+        desks = self.roster.desks.index.get_indexer(self.regroupings["desk"])
         start = min(self.base.dates(), default=NEVER) if len(desks) else NEVER
         for desk, (name, grouping, _, group) in zip(
-            desks.tolist(), self._regroupings.to_numpy(), strict=True
+            desks.tolist(), self.regroupings.to_numpy(), strict=True
         ):
             given, last, added = (str(day).replace("NaT", "") for day in self._spans[:, desk])
             first, last = added or given, last or NEVER
@@ -238,11 +268,12 @@ class Merge:
             found.regrouped.append((desk, grouping, group, first, last))
             self.roster.regroup(*found.regrouped[-1])
             text = f"{grouping} of desk {name!r}: stored {known!r}, given {group!r}"
-            for tally in (found.clashes, *([found.refused] if first < open_from else [])):
-                tally.count += 1
-                if len(tally.listed) < CLASHES_LISTED:
-                    tally.listed.append(f"{text} from {first}" if first else text)
-                    tally.sources.update(self._givers(desk, grouping, group))
+            is_refused = first < open_from
+            found.refused.count += is_refused
+            for listed, sources in found.listings if is_refused else found.listings[:1]:
+                if len(listed) < CLASHES_LISTED:
+                    listed.append(f"{text} from {first}" if first else text)
+                    sources.update(self._givers(desk, grouping, group))
 
     def _givers(self, desk: int, grouping: str, group: str) -> Iterator[str]:
         names = self.delivery.axes["desk"][self.placing.positions["desk"] == desk]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from daskbt.cube.names import matching_names, name_key
+from daskbt.cube.names import loose_key, matching_names, name_key
 from daskbt.errors import some
 
 
@@ -33,19 +33,12 @@ def stored_spellings(
     return spellings
 
 
-def about_spellings(dim: str, spellings: Mapping[str, str]) -> list[str]:
-    pairs = some(f"{name!r} is read as {meant!r}" for name, meant in spellings.items())
-    return [f"The {dim} {pairs}."] if spellings else []
-
-
 def near_namesakes(dim: str, known: list[str], new: list[str]) -> list[str]:
     """A respelled name splits one history in two."""
     if not (known and new):
         return []
     names = pd.Series([*known, *new], dtype=object)
-    plain = names.str.casefold().str.replace(r"[\s_-]+", "", regex=True)
-    plain = plain.str.replace(r"^0+(?=\d+$)", "", regex=True)  # Excel saves 007 as 7.
-    first = names.groupby(plain).transform("first")
+    first = names.groupby(names.map(loose_key)).transform("first")
     pairs = pd.DataFrame({"new": names, "first": first})[len(known) :].query("new != first")
     if pairs.empty:
         return []

@@ -101,10 +101,10 @@ class Pairing:
             found = np.zeros(grid.shape("pnl", grid.axes["desk"].size), bool)
             for desks in grid.blocks():
                 for each in set(_TRADING) & set(grid.variables):
-                    is_held = ~np.isnan(self._merge.merged(grid, each, desks))
+                    is_held = ~np.isnan(self._merge.merged_block(grid, each, desks))
                     found[desks] |= any_by(each, is_held, "desk", "date")
             return found
-        blocks = [self._merge.merged(grid, name, desks) for desks in grid.blocks()]
+        blocks = [self._merge.merged_block(grid, name, desks) for desks in grid.blocks()]
         return np.concatenate(blocks, VARIABLES[name].dims.index("desk"))
 
     def _on(self, date: str, name: str) -> np.ndarray:

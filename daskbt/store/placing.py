@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from daskbt.cube.names import respelling_notices
 from daskbt.cube.variables import VARIABLES
 from daskbt.errors import InputError, some
 from daskbt.store.delivery import PLACEHOLDERS, Delivery, Piece
 from daskbt.store.desks import Roster
-from daskbt.store.grid import Grid, along
-from daskbt.store.naming import about_spellings, near_namesakes, stored_spellings
+from daskbt.store.grid import MonthGrid, along
+from daskbt.store.naming import near_namesakes, stored_spellings
 from daskbt.store.records import Contents
 
 Cell = tuple[int, ...]
@@ -38,7 +39,7 @@ class Placing:
         if dim in PLACEHOLDERS:
             spellings = stored_spellings(labels, self.delivery.together[dim], known, former)
             labels = [spellings.get(label, label) for label in labels]
-            self.notices += about_spellings(dim, spellings)
+            self.notices += respelling_notices(dim, spellings)
         self.new[dim] = list(dict.fromkeys([*known, *labels]))[len(known) :]
         if dim in PLACEHOLDERS:
             self.notices += near_namesakes(dim, known, self.new[dim])
@@ -46,7 +47,7 @@ class Placing:
         stored = pd.Index(self.axes[dim], dtype=object)
         self.positions[dim] = stored.get_indexer(pd.Index(labels, dtype=object))
 
-    def given(self, grid: Grid, name: str, desks: np.ndarray) -> np.ndarray:
+    def given(self, grid: MonthGrid, name: str, desks: np.ndarray) -> np.ndarray:
         """For a block of consecutive desks."""
         values = np.full(grid.shape(name, desks.size), np.nan)
         for piece, box, given in self._boxes(grid, name, desks):
@@ -64,7 +65,7 @@ class Placing:
             values[np.ix_(*box)] = np.where(is_blank, earlier, given)
         return values
 
-    def sources(self, grid: Grid, name: str, desks: np.ndarray, at: Cell) -> Iterator[str]:
+    def sources(self, grid: MonthGrid, name: str, desks: np.ndarray, at: Cell) -> Iterator[str]:
         """Those that give a value for one cell of a block."""
         for piece, box, given in self._boxes(grid, name, desks):
             cell = np.ix_(*(positions == i for positions, i in zip(box, at, strict=True)))
@@ -72,7 +73,7 @@ class Placing:
                 yield piece.place
 
     def _boxes(
-        self, grid: Grid, name: str, desks: np.ndarray
+        self, grid: MonthGrid, name: str, desks: np.ndarray
     ) -> Iterator[tuple[Piece, list[np.ndarray], np.ndarray]]:
         """The parts of pieces that fall in a block: where in it, and their values."""
         for piece in self.delivery.months.get(grid.month, {}).get(name, []):
@@ -103,7 +104,7 @@ class Placing:
                 )
 
 
-def cell_in_words(grid: Grid, name: str, desks: np.ndarray, at: Cell) -> str:
+def cell_in_words(grid: MonthGrid, name: str, desks: np.ndarray, at: Cell) -> str:
     labels = grid.labels | {"desk": grid.axes["desk"][desks]}
     cell = {dim: labels[dim][i] for dim, i in zip(VARIABLES[name].dims, at, strict=True)}
     text = f"{name} of desk {cell.pop('desk')!r} on {cell.pop('date')}"

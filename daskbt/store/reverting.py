@@ -10,11 +10,11 @@ from daskbt.store.grid import differing_months
 from daskbt.store.history import History
 from daskbt.store.merging import NEVER
 from daskbt.store.records import Contents, Version
-from daskbt.store.rewriting import Plan, Rewrite
+from daskbt.store.rewriting import Rewrite, RewritePlan
 from daskbt.store.steps import Ingest, Step, step_of
 
 
-def plan_revert(number: int, history: History, latest: int, base: Contents) -> Plan:
+def plan_revert(number: int, history: History, latest: int, base: Contents) -> RewritePlan:
     if not 1 <= number <= latest:
         raise InputError(
             f"Version {number} of {history.store} does not exist; the latest is {latest}. "
@@ -46,7 +46,7 @@ def plan_revert(number: int, history: History, latest: int, base: Contents) -> P
     at = number - start
     new_dates = set(kept[at].dates()) - set(kept[at - 1].dates())
     roster = read_roster(history.store, base)
-    return Plan(
+    return RewritePlan(
         {"what": f"version {number}", "version": number},
         Rewrite(history.store, base, roster, steps, kept, new_dates),
         sorted(months),

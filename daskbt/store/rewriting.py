@@ -9,7 +9,7 @@ import numpy as np
 from daskbt.cube.variables import VARIABLES
 from daskbt.storage.location import Location
 from daskbt.store.desks import Roster
-from daskbt.store.grid import Grid, Values, along, any_by
+from daskbt.store.grid import MonthGrid, Values, along, any_by
 from daskbt.store.reading import axis_labels
 from daskbt.store.records import Changes, Contents
 from daskbt.store.steps import Step
@@ -26,12 +26,12 @@ class Rewrite:
     """The version from which the steps start, and all since."""
     dates_to_drop: Collection[str] = ()
     """Other dates stay if they were blank before."""
-    _grids: dict[str, Grid] = field(default_factory=dict)
+    _grids: dict[str, MonthGrid] = field(default_factory=dict)
     """The months that change, cut down to the dates and variables that are left."""
 
-    def grid(self, month: str) -> Grid:
+    def grid(self, month: str) -> MonthGrid:
         labels = axis_labels(self.latest.axes, self.roster.desks)
-        return Grid.over(self.store, month, labels, self.held)
+        return MonthGrid.over(self.store, month, labels, self.held)
 
     def survey(self, months: list[str]) -> tuple[Changes, dict[str, list[int]]]:
         """What changes, if only in these months, and the labels that are left with no value."""
@@ -65,14 +65,14 @@ class Rewrite:
                 months[month] = grid.write(attempt, self._blocks(grid))
         return replace(self.latest, months=dict(sorted(months.items())))
 
-    def _blocks(self, grid: Grid) -> Iterator[Values]:
+    def _blocks(self, grid: MonthGrid) -> Iterator[Values]:
         whole = self.grid(grid.month)
         days = np.searchsorted(whole.days, grid.days)
         for desks in grid.blocks():
             values = self._values(whole, desks)
             yield {name: values[name][along(name, "date", days)] for name in grid.variables}
 
-    def _values(self, grid: Grid, desks: np.ndarray) -> Values:
+    def _values(self, grid: MonthGrid, desks: np.ndarray) -> Values:
         joined = np.array([desk for step in self.steps for desk in step.joined], int)
         needed = np.union1d(desks, joined)
         values = {name: grid.read(self.held[0], name, needed) for name in grid.variables}
@@ -81,7 +81,7 @@ class Rewrite:
         rows = needed.searchsorted(desks)
         return {name: array[along(name, "desk", rows)] for name, array in values.items()}
 
-    def _survey_month(self, grid: Grid, counts: np.ndarray) -> list[str]:
+    def _survey_month(self, grid: MonthGrid, counts: np.ndarray) -> list[str]:
         """Adds to the counts, and gives the dates that change."""
         had, has, is_changed = np.zeros((3, len(grid.days)), bool)
         variables = set()
@@ -124,7 +124,7 @@ class Rewrite:
 
 
 @dataclass
-class Plan:
+class RewritePlan:
     action: dict[str, Any]
     rewrite: Rewrite
     months: list[str]

@@ -14,7 +14,7 @@ from daskbt.cube.variables import DESK_KIND, VARIABLES
 from daskbt.storage.location import Location
 from daskbt.store.desks import ALWAYS, Roster, read_roster
 from daskbt.store.doubts import Patch, desks_of, patch, updated
-from daskbt.store.grid import Grid, Values, along, from_text
+from daskbt.store.grid import MonthGrid, Values, along, from_text
 from daskbt.store.merging import NEVER
 from daskbt.store.records import Contents, Version
 
@@ -23,7 +23,7 @@ class Step:
     joined: tuple[int, ...] = ()
     """Desks that must be among those of any block to which the step is applied."""
 
-    def apply(self, values: Values, grid: Grid, desks: np.ndarray) -> None:
+    def apply(self, values: Values, grid: MonthGrid, desks: np.ndarray) -> None:
         """Change a block's values in place."""
 
     def relabel(self, roster: Roster) -> None:
@@ -42,7 +42,7 @@ class Withdrawal(Step):
     dates: list[str] = field(default_factory=list)
     models: list[int] = field(default_factory=list)
 
-    def apply(self, values: Values, grid: Grid, desks: np.ndarray) -> None:
+    def apply(self, values: Values, grid: MonthGrid, desks: np.ndarray) -> None:
         chosen = {
             "desk": np.isin(desks, self.desks) if self.desks else None,
             "date": np.isin(grid.dates.astype(str), self.dates) if self.dates else None,
@@ -78,7 +78,7 @@ class Renaming(Step):
     def __post_init__(self) -> None:
         self.joined = (self.desk, self.target) if self.desk != self.target else ()
 
-    def apply(self, values: Values, grid: Grid, desks: np.ndarray) -> None:
+    def apply(self, values: Values, grid: MonthGrid, desks: np.ndarray) -> None:
         for name, array in values.items() if self.joined else ():
             old, new = (array[along(name, "desk", i)] for i in desks.searchsorted(self.joined))
             np.copyto(new, old, where=np.isnan(new))
@@ -116,7 +116,7 @@ class Ingest(Step):
     is_unpaired: bool = False
     """Whether what it worked out from scenario vectors rested on values that are reverted."""
 
-    def apply(self, values: Values, grid: Grid, desks: np.ndarray) -> None:
+    def apply(self, values: Values, grid: MonthGrid, desks: np.ndarray) -> None:
         masks = self.version.replay.get("repeated", {})
         is_rewritten = self.before.months.get(grid.month) != self.after.months.get(grid.month)
         for name, array in values.items():

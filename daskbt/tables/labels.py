@@ -58,7 +58,10 @@ class Labels:
                 self._add_text(rows, text)
 
     def merge_namesakes(self, piles: Iterable[pl.DataFrame]) -> list[pl.Expr]:
-        """Keep one spelling of each name. The expressions respell rows to match."""
+        """Keep one spelling of each name. The expressions respell rows to match.
+
+        `piles` is the table's rows, a period at a time.
+        """
         if "desk" in self._counts:
             self._desks.update(self._counts["desk"]["desk"])
         merged = {

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from daskbt.cube.names import name_key
+from daskbt.cube.names import name_key, respelling_notices
 from daskbt.errors import some
 from daskbt.tables.sheet import Sheet
 
@@ -21,7 +21,10 @@ def commonest_spellings(counts: Counter[str]) -> dict[str, str]:
 def respellings(
     sheet: Sheet, dim: str, counts: Counter[str], piles: Iterable[pl.DataFrame]
 ) -> dict[str, str]:
-    """Namesakes are one desk or model, unless both fill one column on the same day."""
+    """Namesakes are one desk or model, unless both fill one column on the same day.
+
+    `piles` is the table's rows, a period at a time.
+    """
     spellings = commonest_spellings(counts)
     distinct: set[str] = set()
     for rows in piles if spellings else ():
@@ -41,6 +44,5 @@ def respellings(
 
 
 def notice_respellings(sheet: Sheet, kind: str, spellings: dict[str, str]) -> None:
-    if spellings:
-        pairs = some(f"{name!r} is read as {usual!r}" for name, usual in spellings.items())
-        sheet.notice(f"The {kind} {pairs}.")
+    for notice in respelling_notices(kind, spellings):
+        sheet.notice(notice)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from daskbt.checks.catalogue import with_issues
 from daskbt.cube.levels import percent
-from daskbt.cube.variables import REQUIRED
+from daskbt.cube.variables import READING, REQUIRED
 from daskbt.errors import InputError
 from daskbt.storage.location import Location
 from daskbt.tables.assembly import assemble, with_summed_pnl
@@ -26,9 +26,6 @@ from daskbt.tables.shapes import reshaped
 from daskbt.tables.sheet import Sheet
 from daskbt.tables.signs import Signs
 from daskbt.tables.spool import MEMORY_BYTES, Spool
-
-READING = "reading"
-"""The key of a `Reading` in the encoding of a cube that was read from a table."""
 
 
 class Reading(NamedTuple):
@@ -53,8 +50,8 @@ def read_table(
 
 
 def read_sheet(sheet: Sheet, options: TableOptions, required: Sequence[str]) -> xr.Dataset:
-    # One pile for all rows gives one part.
-    (cube,) = _parts(sheet, options, required, pile=pl.lit(date.min))
+    # One period for all rows gives one part.
+    (cube,) = _parts(sheet, options, required, period=pl.lit(date.min))
     return cube
 
 
@@ -69,11 +66,11 @@ def sheet_parts(sheet: Sheet, options: TableOptions) -> Iterator[xr.Dataset]:
     No variable is required. Any fault is raised before the first part, and every part has the
     whole table's desks, models, levels and notices.
     """
-    return _parts(sheet, options, (), pile=pl.col("date").dt.month_start())
+    return _parts(sheet, options, (), period=pl.col("date").dt.month_start())
 
 
 def _parts(
-    sheet: Sheet, options: TableOptions, required: Sequence[str], pile: pl.Expr
+    sheet: Sheet, options: TableOptions, required: Sequence[str], period: pl.Expr
 ) -> Iterator[xr.Dataset]:
     # A store must never be given invented dates.
     sheet = reshaped(sheet, options, may_invent_dates=bool(required))
@@ -83,19 +80,19 @@ def _parts(
     is_kept = pl.any_horizontal(pl.col(values).is_not_null())
     if options.sum_pnl and not sheet.has_blank_rows:
         is_kept = is_kept.any().over(list(layout.keys))
-    with Spool() as piles:
+    with Spool() as periods:
         for rows in typed_rows(sheet, layout, options):
             labels.add(rows)
-            piles.add(rows.select("row", *layout.keys, *values).filter(is_kept), pile)
-        if not piles:
+            periods.add(rows.select("row", *layout.keys, *values).filter(is_kept), period)
+        if not periods:
             raise no_rows(sheet)
-        respell = labels.merge_namesakes(piles)
+        respell = labels.merge_namesakes(periods)
         coordinates = labels.coordinates()
         if "value_at_risk" in required:
             _require_var(sheet, layout, coordinates)
 
         def assembled() -> Iterator[xr.Dataset]:
-            for rows in piles:
+            for rows in periods:
                 rows = rows.with_columns(respell)
                 rows = with_summed_pnl(rows, sheet, layout) if options.sum_pnl else rows
                 yield assemble(rows, sheet, layout, coordinates)
@@ -110,7 +107,7 @@ def _parts(
         signs.settle(part, options.var_sign)
         plausibility.warn(part, layout)
         _notice_levels(sheet, layout)
-        for each in kept if len(kept) == len(piles) else assembled():
+        for each in kept if len(kept) == len(periods) else assembled():
             signs.apply(each)
             reading = Reading(layout.unit, signs.reversed_models(each), options.var_sign != "auto")
             each = with_issues(each.assign_attrs(notices=list(sheet.notices)), sheet.issues)

@@ -11,7 +11,13 @@ import xarray as xr
 
 from daskbt.cube.levels import percent
 from daskbt.errors import InputError, some
-from daskbt.kernels.var_faults import FAR_TAIL, THROUGHOUT
+from daskbt.kernels.var_faults import (
+    FAR_TAIL,
+    THROUGHOUT,
+    count_signs,
+    is_negative_throughout,
+    negative_share,
+)
 from daskbt.tables.headers import SHORT_NAMES
 from daskbt.tables.options import VarSign
 from daskbt.tables.sheet import Sheet
@@ -32,15 +38,14 @@ class Signs:
     def add(self, part: xr.Dataset) -> None:
         for name in _LOSS_AMOUNTS:
             if name in part:
-                values = _with_level_axis(part[name])
-                counts = np.stack([(values < 0).sum(axis=2), (values > 0).sum(axis=2)])
+                counts = count_signs(_with_level_axis(part[name]), axis=2)
                 self._counts[name] = self._counts.get(name, 0) + counts
 
     def settle(self, labels: xr.Dataset, sign: VarSign) -> None:
         """`labels` is any of the parts."""
         usual = np.full((labels.sizes.get("model", 0), 1), sign == "negative")
         for name, counts in self._counts.items():
-            negative = _negative_share(counts.sum(axis=2))
+            negative = negative_share(counts.sum(axis=2))
             levels = np.ones(1) if name == "capital" else labels[labels[name].dims[-1]].to_numpy()
             if name == _VAR and sign == "auto":
                 flips = self._var_flips(negative, levels, labels)
@@ -49,7 +54,7 @@ class Signs:
                 flips = np.broadcast_to(usual, negative.shape)
             else:
                 telling = levels >= min(FAR_TAIL, max(levels[-1], 0.6))
-                is_negative = telling & (negative >= THROUGHOUT) & (name != "capital")
+                is_negative = telling & is_negative_throughout(negative) & (name != "capital")
                 is_positive = telling & (negative <= 1 - THROUGHOUT)
                 flips = (usual | is_negative) & ~is_positive
             self._flips[name] = flips
@@ -81,7 +86,7 @@ class Signs:
         is_known = ~np.isnan(negative)
         highest = np.where(is_known, np.arange(levels.size), 0).max(axis=1, keepdims=True)
         telling = is_known & ((levels >= FAR_TAIL) | (np.arange(levels.size) == highest))
-        is_unclear = telling & (negative > 0.5) & (negative < THROUGHOUT)
+        is_unclear = telling & (negative > 0.5) & ~is_negative_throughout(negative)
         if is_unclear.any():
             model, level = np.argwhere(is_unclear)[0]
             raise InputError(
@@ -90,7 +95,7 @@ class Signs:
                 f"{negative[model, level]:.0%} of rows, so its sign is unclear.\nAdd --var-sign "
                 "negative if it is a quantile of the P&L, or --var-sign positive if it is a loss."
             )
-        own = negative >= THROUGHOUT
+        own = is_negative_throughout(negative)
         flips = np.where(telling, own, np.take_along_axis(own, highest, axis=1))
         is_a_loss = np.where(flips, negative, 1 - negative) >= THROUGHOUT
         is_misnamed = is_a_loss & (levels <= 1 - FAR_TAIL + 1e-9)
@@ -104,7 +109,7 @@ class Signs:
         return flips
 
     def _notice_negative_desks(self, labels: xr.Dataset) -> None:
-        negative = _negative_share(self._counts[_VAR])
+        negative = negative_share(self._counts[_VAR])
         negative = np.where(self._flips[_VAR][:, None, :], 1 - negative, negative)
         levels = labels["level"].to_numpy()
         in_tail = negative[..., levels >= min(FAR_TAIL, levels[-1])]
@@ -119,11 +124,6 @@ class Signs:
 def _with_level_axis(variable: xr.DataArray) -> np.ndarray:
     values = variable.to_numpy()
     return values if values.ndim == 4 else values[..., None]
-
-
-def _negative_share(counts: np.ndarray) -> np.ndarray:
-    negative, positive = counts
-    return np.asarray(negative / np.where(negative + positive > 0, negative + positive, np.nan))
 
 
 def _of_models(labels: xr.Dataset, marks: np.ndarray) -> str:

@@ -1,4 +1,4 @@
-"""Sorting rows into piles, in memory while they are few and in temporary files beyond that."""
+"""Sorting rows by period, in memory while they are few and in temporary files beyond that."""
 
 import tempfile
 from collections import defaultdict
@@ -15,7 +15,7 @@ MEMORY_BYTES = 128 * 2**20
 
 
 class Spool(ExitStack):
-    """A context manager. Iterating, as often as wanted, gives each pile in order of date."""
+    """A context manager. Iterating, as often as wanted, gives each period's rows in order."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -25,8 +25,9 @@ class Spool(ExitStack):
         self._folder: Path | None = None
 
     def add(self, rows: pl.DataFrame, pile: pl.Expr) -> None:
-        piles = rows.with_columns(pile=pile).partition_by("pile", as_dict=True, include_key=False)
-        for (day,), part in piles.items():
+        """`pile` gives the first date of each row's period."""
+        dated = rows.with_columns(period=pile)
+        for (day,), part in dated.partition_by("period", as_dict=True, include_key=False).items():
             self._held[day].append(part)
         self._held_bytes += rows.estimated_size()
         if self._held_bytes > MEMORY_BYTES:

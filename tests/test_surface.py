@@ -3,12 +3,17 @@
 import inspect
 import json
 from pathlib import Path
+from typing import get_args
 
 import click
+import polars as pl
 
 import daskbt as library
+from daskbt.bank.options import Condition
+from daskbt.checks.catalogue import CHECKS
 from daskbt.cli import MODULE_OF_COMMAND, commands
 from daskbt.forecasts.options import MODELS
+from daskbt.joint.options import SCORES as JOINT_SCORES
 from daskbt.statistics.catalogue import SCORES, TESTS
 from daskbt.statistics.status import REASONS
 from tests.cubes import student_cube
@@ -34,6 +39,8 @@ def flags():
 
 def names():
     kinds = {"test": TESTS, "score": SCORES, "model": MODELS, "status": REASONS}
+    kinds |= {"check": CHECKS, "joint_score": JOINT_SCORES, "fail_on": get_args(Condition)}
+    kinds |= {"results": [name for name in vars(library.Results) if not name.startswith("_")]}
     return (f"{kind} {name}" for kind, known in kinds.items() for name in known)
 
 
@@ -52,6 +59,35 @@ def files_and_columns(daskbt, folder):
     yield from (f"summary {key}" for key in record["summary"])
     for table, columns in record["columns"].items():
         yield from (f"column {table}.csv {column}" for column in columns)
+    yield from handed_over(daskbt, folder)
+
+
+def handed_over(daskbt, folder):
+    """The register, the quarter's pack and the joint scores."""
+    vectors, explanations = folder / "vectors.parquet", folder / "explanations.csv"
+    rows = [
+        {"date": day, "desk": desk, "pnl": -99.0, "scenario_pnl": list(map(float, range(-50, 50)))}
+        for day in ("2026-09-29", "2026-09-30")
+        for desk in "AB"
+    ]
+    pl.DataFrame(rows).write_parquet(vectors)
+    explanations.write_text("desk,date,cause,explanation\n")
+    bank = ("--totals", "bank", "--explanations", explanations)
+    for command, flags in {
+        "run": (*bank, "--no-report"),
+        "quarter": (*bank, "--quarter", "2026Q3"),
+        "joint": (),
+    }.items():
+        done = daskbt(command, vectors, "--out", folder / command, *flags)
+        assert done.code == 0, done.err
+        for file in (folder / command).iterdir():
+            if command == "run" and (folder / "out" / file.name).exists():
+                continue
+            yield f"file {file.name}" if command == "run" else f"{command} file {file.name}"
+            if file.suffix == ".csv":
+                yield from (f"column {file.name} {name}" for name in pl.read_csv(file).columns)
+            if file.suffix == ".json":
+                yield from (f"{command} record {key}" for key in json.loads(file.read_text()))
 
 
 def test_the_surface_is_the_pinned_one(daskbt, tmp_path):

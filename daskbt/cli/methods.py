@@ -80,14 +80,17 @@ def _descriptions(name: str) -> list[str]:
 
 
 def _block(title: str, facts: dict[str, str]) -> str:
+    from daskbt.statistics.formulas import as_text, pieces
+
     width, indent = min(shutil.get_terminal_size().columns, _WIDEST), max(map(len, facts)) + 4
     lines = [
         textwrap.fill(
-            text.replace("`", ""),
+            f"    {as_text(piece)}" if is_formula else piece.replace("`", ""),
             max(width, 2 * indent),
-            initial_indent=f"  {heading}".ljust(indent),
-            subsequent_indent=" " * indent,
+            initial_indent=("" if place else f"  {heading}").ljust(indent),
+            subsequent_indent=" " * (indent + 6 * is_formula),
         )
         for heading, text in facts.items()
+        for place, (is_formula, piece) in enumerate(pieces(text))
     ]
     return "\n".join([title, *lines])

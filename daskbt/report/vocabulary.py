@@ -8,8 +8,6 @@ from daskbt.statistics.status import AMBER_P_VALUE, REASONS
 
 WORDS = {
     **{status: reason.replace("`", "") for status, reason in REASONS.items()},
-    "no_scores": "No desk has this score for both models.",
-    "no_other_model": "There is no other model to compare it with.",
     "bartlett_variance": "Bartlett variance used",
 }
 

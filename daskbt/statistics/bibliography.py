@@ -55,6 +55,8 @@ BIBLIOGRAPHY = {
     "Gordy and McNeil (2020)": "Spectral backtests of forecast distributions with application to "
     "risk management. Journal of Banking & Finance 116.",
     "Haas (2001)": "New methods in backtesting. Research Center caesar, Bonn.",
+    "Hall (1992)": "On the removal of skewness by transformation. Journal of the Royal Statistical "
+    "Society B 54, 221-228.",
     "Hansen (1994)": "Autoregressive conditional density estimation. International Economic "
     "Review 35.",
     "Hansen (2005)": "A test for superior predictive ability. Journal of Business & Economic "
@@ -84,13 +86,55 @@ BIBLIOGRAPHY = {
     "Association 89.",
     "Rockafellar and Uryasev (2000)": "Optimization of conditional value-at-risk. Journal of Risk "
     "2.",
+    "Rockafellar and Uryasev (2002)": "Conditional value-at-risk for general loss distributions. "
+    "Journal of Banking & Finance 26.",
     "Romano and Wolf (2005)": "Stepwise multiple testing as formalized data snooping. "
     "Econometrica 73.",
     "Sheather and Jones (1991)": "A reliable data-based bandwidth selection method for kernel "
     "density estimation. Journal of the Royal Statistical Society B 53.",
     "Shin, Ramdas and Rinaldo (2024)": "E-detectors: a nonparametric framework for sequential "
-    "change detection. arXiv 2203.03532.",
+    "change detection. New England Journal of Statistics in Data Science 2.",
     "Wang, Wang and Ziegel (2022)": "E-backtesting. arXiv 2209.00991.",
     "Zhou (2017)": 'Discussion on "Elicitability and backtesting: perspectives for banking '
     'regulation". Manuscript of 27 May.',
+}
+
+DOIS = {
+    "Bayer and Dimitriadis (2022)": "10.1093/jjfinec/nbaa013",
+    "Benjamini and Hochberg (1995)": "10.1111/j.2517-6161.1995.tb02031.x",
+    "Benjamini and Yekutieli (2001)": "10.1214/aos/1013699998",
+    "Berkowitz (2001)": "10.1198/07350010152596718",
+    "Besag and Clifford (1991)": "10.1093/biomet/78.2.301",
+    "Bollerslev (1986)": "10.1016/0304-4076(86)90063-1",
+    "Box and Pierce (1970)": "10.1080/01621459.1970.10481180",
+    "Christoffersen (1998)": "10.2307/2527341",
+    "Christoffersen and Pelletier (2004)": "10.1093/jjfinec/nbh004",
+    "Costanzino and Curran (2018)": "10.3390/risks6010002",
+    "Diebold and Mariano (1995)": "10.1080/07350015.1995.10524599",
+    "Du and Escanciano (2017)": "10.1287/mnsc.2015.2342",
+    "Ehm, Gneiting, Jordan and Krueger (2016)": "10.1111/rssb.12154",
+    "Engle and Manganelli (2004)": "10.1198/073500104000000370",
+    "Fernandez and Steel (1998)": "10.1080/01621459.1998.10474117",
+    "Fissler and Ziegel (2016)": "10.1214/16-AOS1439",
+    "Giacomini and Rossi (2010)": "10.1002/jae.1177",
+    "Giacomini and White (2006)": "10.1111/j.1468-0262.2006.00718.x",
+    "Gneiting (2011)": "10.1198/jasa.2011.r10138",
+    "Gneiting and Resin (2023)": "10.1214/23-EJS2180",
+    "Hansen (1994)": "10.2307/2527081",
+    "Hansen (2005)": "10.1198/073500105000000063",
+    "Hansen, Lunde and Nason (2011)": "10.3982/ECTA5771",
+    "Harvey, Leybourne and Newbold (1997)": "10.1016/S0169-2070(96)00719-4",
+    "Hommel (1983)": "10.1002/bimj.19830250502",
+    "Kratz, Lok and McNeil (2018)": "10.1016/j.jbankfin.2018.01.002",
+    "Kupiec (1995)": "10.3905/jod.1995.407942",
+    "McNeil and Frey (2000)": "10.1016/S0927-5398(00)00012-8",
+    "Newey and West (1994)": "10.2307/2297912",
+    "Nolde and Ziegel (2017)": "10.1214/17-AOAS1041",
+    "Politis and Romano (1994)": "10.1080/01621459.1994.10476870",
+    "Rockafellar and Uryasev (2000)": "10.21314/JOR.2000.038",
+    "Rockafellar and Uryasev (2002)": "10.1016/S0378-4266(02)00271-6",
+    "Romano and Wolf (2005)": "10.1111/j.1468-0262.2005.00615.x",
+    "Sheather and Jones (1991)": "10.1111/j.2517-6161.1991.tb01857.x",
+    "Shin, Ramdas and Rinaldo (2024)": "10.51387/23-NEJSDS51",
+    "Wang, Wang and Ziegel (2022)": "10.48550/arXiv.2209.00991",
 }

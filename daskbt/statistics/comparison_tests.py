@@ -74,19 +74,22 @@ COMPARISON_TESTS = {
             name="giacomini_white",
             title="Conditional predictive ability",
             question="Can one tell, the day before, which of two models will score better?",
-            details="With `d` the model's score less the benchmark's: `n` times the uncentred R "
-            "squared of 1 on `d` and on `d` times yesterday's `d`. `p_value` is from resamples of "
-            "the centred `d`; `p_asymptotic` is chi-square(2).",
+            details="Let `d` be the model's score less the benchmark's, and `b` the same on the "
+            "day before. The statistic is "
+            r"$$\sum(Z)' \, \sum(Z Z')^{-1} \, \sum(Z), \quad Z = (d, \; d b)$$ "
+            "`p_value` is from resamples of the centred `d`. `p_asymptotic` is chi-square with 2 "
+            "degrees of freedom.",
             source="Giacomini and White (2006)",
         ),
         _test(
             name="fluctuation",
             title="Fluctuation test",
             question="Was one of two models better during some part of the window?",
-            details="The largest size of the rolling sum of `d` over `--fluctuation-share` of the "
-            "days, standardised by Bartlett's sum of uncentred products at `--lags` (0) lags. "
-            "`p_value` is from resamples of the centred `d`, in runs of `lags + 1` days on "
-            "average; `p_asymptotic` is from 10,000 normal series of 500 days.",
+            details="The daily score differences are summed over a rolling `--fluctuation-share` "
+            "of the days. Each sum is standardised by Bartlett's estimate of the variance, from "
+            "uncentred products at `--lags` lags (0 by default). The statistic is the largest "
+            "absolute value. `p_value` is from resamples of the centred differences, in runs of "
+            "`lags + 1` days on average. `p_asymptotic` is from 10,000 normal series of 500 days.",
             source="Giacomini and Rossi (2010)",
         ),
         _test(

@@ -16,9 +16,12 @@ CORP = Analysis(
     name="corp",
     title="CORP decomposition of the quantile score",
     question="Does a model lose by a VaR of the wrong size, or by not following the risk?",
-    details="The recalibrated VaR `v*` is the best forecast that rises with `v`: an isotonic "
-    "quantile regression of `L`. With `S` the mean `quantile` score and `q` the best constant, "
-    "miscalibration is `S(v) - S(v*)`, discrimination is `S(q) - S(v*)` and uncertainty is `S(q)`.",
+    details="CORP stands for consistent, optimally binned, reproducible, and by pooling "
+    "adjacent violators. The recalibrated VaR, `w`, is the best forecast that rises with the "
+    "VaR: an isotonic quantile regression of the loss on it. With `S` the mean `quantile` "
+    "score and `q` the best constant forecast, "
+    "$$S(v) = [S(v) - S(w)] - [S(q) - S(w)] + S(q)$$ "
+    "The three terms are the miscalibration, the discrimination and the uncertainty.",
     source="Gneiting and Resin (2023)",
     needs=(Need.VAR,),
     flag="--decompose",

@@ -59,7 +59,7 @@ class Entry:
     source: str = ""
     """Authors and year, as in the bibliography. Several are separated by semicolons."""
     details: str = ""
-    """The formula and the null law, for the manual. Formulas stand between backticks."""
+    """How the statistic and its p-value are found. A formula is LaTeX, between two `$$`."""
     levels: Literal["var", "expectile", "measure", "none"] = "var"
     """Whether it runs at each level of the VaR, the expectile or the chosen measure, or once."""
     also_reads: tuple[str, ...] = ()

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from string import Template
 
-from daskbt.statistics import measured
-from daskbt.statistics.bibliography import BIBLIOGRAPHY
+from daskbt.statistics import formulas, measured
+from daskbt.statistics.bibliography import BIBLIOGRAPHY, DOIS
 from daskbt.statistics.catalogue import SCORES, TESTS
 from daskbt.statistics.comparison_tests import COMPARISON_TESTS
 from daskbt.statistics.decomposition import CORP
@@ -33,8 +33,9 @@ def facts(entry: Backtest | Score | Analysis) -> dict[str, str]:
             "Source": entry.source,
         }
     found = {
-        "Hypothesis" if isinstance(entry, Backtest) else "Rewards": purpose(entry),
+        "Null hypothesis" if isinstance(entry, Backtest) else "Rewards": purpose(entry),
         "Method": entry.details,
+        "Symbols": formulas.symbols_in(entry.details),
         "Needs": ", ".join(f"`{name}`" for name in ["pnl", *(n.value for n in entry.needs)]),
     }
     if isinstance(entry, Backtest):
@@ -85,20 +86,34 @@ def page() -> str:
         horizon=_horizon_table(),
         intervals=_interval_table(),
         statuses=_table(["Status", "Meaning"], ([f"`{n}`", why] for n, why in REASONS.items())),
-        bibliography="\n".join(_bullet(f"{key}. {text}") for key, text in BIBLIOGRAPHY.items()),
+        bibliography="\n".join(_reference(key, text) for key, text in BIBLIOGRAPHY.items()),
     )
 
 
-def _bullet(text: str) -> str:
-    # A formula that broke before its minus sign would start a list of its own.
+def _wrapped(text: str, indent: str = "") -> str:
+    # A line that began with a minus sign would start a list of its own.
     glued = text.replace(" - ", "\0- ").replace(" + ", "\0+ ").replace(" > ", "\0> ")
-    lines = textwrap.fill(f"- {glued}", 100, subsequent_indent="  ", break_on_hyphens=False)
+    lines = textwrap.fill(
+        glued, 100, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
+    )
     return lines.replace("\0", " ")
 
 
+def _reference(key: str, text: str) -> str:
+    link = f" <https://doi.org/{DOIS[key]}>" if key in DOIS else ""
+    return _wrapped(f"- {key}. {text}{link}", "  ")
+
+
 def _section(entry: Backtest | Score | Analysis) -> str:
-    bullets = [_bullet(f"**{heading}.** {text}") for heading, text in facts(entry).items()]
-    return "\n".join([f"### `{entry.name}`: {entry.title}", "", *bullets])
+    # A formula cannot stand in a list, so the first two facts are paragraphs.
+    texts = [f"**{heading}.** {text}" for heading, text in facts(entry).items()]
+    paragraphs = [
+        f"```math\n{piece}\n```" if is_formula else _wrapped(piece)
+        for text in texts[:2]
+        for is_formula, piece in formulas.pieces(text)
+    ]
+    bullets = "\n".join(_wrapped(f"- {text}", "  ") for text in texts[2:])
+    return "\n\n".join([f"### `{entry.name}`: {entry.title}", *paragraphs, bullets])
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -163,7 +178,7 @@ def _regression_table() -> str:
         tail_days = int(found["days"]) * (1 - float(found["level"]))
         return [_window(found), f"{tail_days:g}", *shares, found["milliseconds"]]
 
-    headings = ["Window", "`na`", *tests.values(), "Milliseconds a series"]
+    headings = ["Window", "Expected exceptions", *tests.values(), "Milliseconds a series"]
     return _table(headings, map(row, measured.rows(measured.REGRESSIONS)))
 
 

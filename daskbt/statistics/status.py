@@ -38,6 +38,8 @@ REASONS = {
     "singular_matrix": "The test's matrix cannot be inverted.",
     "curve_too_short": "The quantiles do not reach low enough for this method.",
     "constant_difference": "The scores differ by the same amount every day, so have no variance.",
+    "no_scores": "No day has this score for both models.",
+    "no_other_model": "There is no other model to compare it with.",
     "no_scenario_in_region": "An outcome fell in the region, and no scenario did.",
     "no_ranks": "No day has the P&L and the scenarios of two desks or more, and of all that trade.",
     "rank_out_of_range": "A diversification rank is not between 0 and 1.",

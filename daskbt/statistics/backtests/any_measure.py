@@ -72,9 +72,10 @@ ENTRIES = (
         name="coverage_exact",
         title="Coverage of any measure",
         hypothesis="Losses pass the risk measure no more often than the forecasts say.",
-        details="The number of days on which `L` passed the chosen `measure`, against its "
-        "Poisson-binomial law. A day's chance, its level of coverage, comes from the forecast "
-        "tail. The zones are those of `traffic_light`, which is this test for a VaR.",
+        details="The statistic is the number of days on which the loss exceeded the chosen "
+        "`measure`. The forecast tail gives each day's probability of that, called its level of "
+        "coverage, so the count has a Poisson-binomial distribution. The zones are those of "
+        "`traffic_light`, which is this test for a VaR.",
         source="Corbetta and Peri (2016)",
         needs=(Need.MEASURE,),
         levels="measure",
@@ -86,8 +87,11 @@ ENTRIES = (
         title="Two-sided coverage of any measure",
         hypothesis="Losses pass the risk measure as often as the forecasts say: neither more nor "
         "less.",
-        details="The count of `coverage_exact` less its mean, over its standard deviation. "
-        "`p_value` comes from the Poisson-binomial law; `p_asymptotic` is normal.",
+        details="With `B` the count of `coverage_exact` and `p` each day's level of coverage, the "
+        "statistic is "
+        r"$$\frac{B - \sum(p)}{\sqrt{\sum(p (1 - p))}}$$ "
+        "`p_value` comes from the Poisson-binomial distribution. `p_asymptotic` is from the "
+        "normal distribution.",
         source="Corbetta and Peri (2016)",
         needs=(Need.MEASURE,),
         levels="measure",

@@ -110,18 +110,21 @@ def calibration_expectile(sample: Sample, conditional: bool = False) -> Outcome:
 
 
 _SOURCE = "Nolde and Ziegel (2017)"
-_FROM_TAILS = "`p_value` is simulated for the desk from its forecast tails, given an exception."
 
 ENTRIES = (
     Backtest(
         name="calibration_var",
         title="Calibration of the VaR",
         hypothesis="Exceptions are as frequent as the level says.",
-        details="`n mean(Z)' mean(ZZ')^-1 mean(Z)` with `Z = a - I`. `p_value` is exact, given an "
-        "exception, with half of the chance on either side; `p_asymptotic` is chi-square, with "
-        "a degree for each component of `Z`. With a "
-        "one-sided `alternative`, every calibration test reports its most extreme component's z "
-        "statistic, and joins the components' p-values by Hommel's rule.",
+        details="Every calibration test takes a daily value or vector `Z` whose mean is zero if "
+        "the model is right. Its two-sided statistic is "
+        r"$$n \, \mathrm{mean}(Z)' \, \mathrm{mean}(Z Z')^{-1} \, \mathrm{mean}(Z)$$ "
+        "In this test, "
+        r"$$Z = \alpha - I$$ "
+        "`p_value` is exact, given at least one exception, and is twice the smaller tail "
+        "probability. `p_asymptotic` is chi-square, with one degree of freedom for each component "
+        "of `Z`. With a one-sided `alternative`, every calibration test reports the z score of "
+        "its most extreme component, and combines the components' p-values by Hommel's rule.",
         source=_SOURCE,
         needs=(Need.VAR,),
         function=calibration_var,
@@ -130,9 +133,11 @@ ENTRIES = (
         name="calibration_var_conditional",
         title="Conditional calibration of the VaR",
         hypothesis="Exceptions are as frequent as the level says, whether the VaR is high or low.",
-        details="As `calibration_var`, with `Z = (a - I)(1, v)`, or `abs(v)` if one-sided. "
-        "`p_value` is simulated for the desk with its VaR held fixed, given an exception. A "
-        "constant VaR makes the matrix singular.",
+        details="The statistic of `calibration_var`, with "
+        r"$$Z = (\alpha - I, \; (\alpha - I) v)$$ "
+        "A one-sided test uses the absolute value of the VaR. `p_value` is simulated for the desk "
+        "with its VaR held fixed, given at least one exception. A constant VaR makes the matrix "
+        "singular.",
         source=_SOURCE,
         needs=(Need.VAR,),
         function=calibration_var_conditional,
@@ -141,9 +146,11 @@ ENTRIES = (
         name="calibration_es",
         title="Calibration of the VaR and ES",
         hypothesis="The VaR and the ES are both right on average.",
-        details=f"As `calibration_var`, with `Z = (a - I, e - v - (L - v)+ / a)`. {_FROM_TAILS} "
-        "`understated` means too many exceptions or too low an ES. The one-sided test of the "
-        "paper's code and of esback looks instead for too few exceptions or too low an ES.",
+        details="The statistic of `calibration_var`, with "
+        r"$$Z = \left(\alpha - I, \; e - v - \frac{(L - v)^+}{\alpha}\right)$$ "
+        "`p_value` is simulated for the desk from its forecast tails, given at least one "
+        "exception. `understated` means too many exceptions or too low an ES. The one-sided test "
+        "in the paper's code and in esback looks instead for too few exceptions or too low an ES.",
         source=_SOURCE,
         needs=(Need.VAR, Need.ES, Need.TAIL),
         function=calibration_es,
@@ -152,7 +159,10 @@ ENTRIES = (
         name="calibration_es_conditional",
         title="Conditional calibration of the VaR and ES",
         hypothesis="On exception days the loss averages the ES, in forecast standard deviations.",
-        details=f"As `calibration_var`, with `Z = I (e - L) / (as)`. {_FROM_TAILS}",
+        details="The statistic of `calibration_var`, with "
+        r"$$Z = \frac{I (e - L)}{\alpha s}$$ "
+        "`p_value` is simulated for the desk from its forecast tails, given at least one "
+        "exception.",
         source=_SOURCE,
         needs=(Need.VAR, Need.ES, Need.TAIL, Need.STD),
         function=calibration_es_conditional,
@@ -161,10 +171,12 @@ ENTRIES = (
         name="calibration_expectile",
         title="Calibration of the expectile",
         hypothesis="The expectile is right on average.",
-        details="As `calibration_var`, with `Z = (1 - tau)(r - L)+ - tau (L - r)+`. It needs a "
-        "loss beyond the expectile. `p_value` is that of `sum(Z)`, simulated as for `expectile`, "
-        "over the probability of such a loss. Without a tail and a mean it is a t test's, "
-        "corrected for skewness, and finds an overstated expectile only from 10 such losses.",
+        details="The statistic of `calibration_var`, with "
+        r"$$Z = (1 - \tau) (r - L)^+ - \tau (L - r)^+$$ "
+        "The test needs at least one loss beyond the expectile. `p_value` is that of the sum of "
+        "`Z`, simulated as for `expectile` and divided by the probability of such a loss. Without "
+        "a tail and a mean it comes from a t test corrected for skewness, which needs 10 such "
+        "losses to find an overstated expectile.",
         source=_SOURCE,
         needs=(Need.EXPECTILE,),
         levels="expectile",
@@ -174,7 +186,8 @@ ENTRIES = (
         name="calibration_expectile_conditional",
         title="Conditional calibration of the expectile",
         hypothesis="The expectile is right on average, in forecast standard deviations.",
-        details="As `calibration_expectile`, with `Z` divided by `s`.",
+        details="This is `calibration_expectile` with each day's `Z` divided by the forecast "
+        "standard deviation.",
         source=_SOURCE,
         needs=(Need.EXPECTILE, Need.STD),
         levels="expectile",

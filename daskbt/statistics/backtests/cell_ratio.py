@@ -56,11 +56,13 @@ ENTRIES = (
         title="Cell likelihood ratio",
         hypothesis="Losses pass the forecast's quantiles, at all its levels together, no more "
         "often than those levels allow.",
-        details="`sum(ln(q / p))`. The VaRs from 50% up cut each day's losses into cells, and a "
-        "reported PIT adds cuts at 50, 75, 90, 95, 97.5, 99, 99.5 and 99.9%. `p` is the chance of "
-        "the day's cell, at the true levels if the forecast is from scenarios. `q` is its chance "
-        "if Student t(5) losses are 1.5 times as wide as forecast. `p_value` is exact for scores "
-        "rounded to 1/256, and at least 1e-12. A desk whose days have more than six different "
+        details="The VaRs from 50% up cut each day's possible losses into ranges, called cells. A "
+        "reported PIT adds cuts at 50, 75, 90, 95, 97.5, 99, 99.5 and 99.9%. The statistic is "
+        r"$$\sum \left[ \ln\left(\frac{q}{p}\right) \right]$$ "
+        "Here `p` is the forecast probability of the cell in which the day's loss fell, at the "
+        "true levels if the forecast is from scenarios. `q` is that cell's probability if Student "
+        "t(5) losses are 1.5 times as wide as forecast. `p_value` is exact once each term is "
+        "rounded to 1/256, and is at least 1e-12. A desk whose days have more than six different "
         "sets of cuts gets the upper bound `exp(-statistic)` instead.",
         source="Gordy and McNeil (2020)",
         needs=(Need.QUANTILES,),

@@ -68,9 +68,11 @@ ENTRIES = (
         name="dynamic_quantile",
         title="Dynamic quantile",
         hypothesis="Neither the VaR nor the last four days help to predict an exception.",
-        details="`y'X (X'X)^+ X'y / (ac)`, where `y = I - a` and `X` holds 1, `v` and four lags "
-        "of `y`. `p_value` is simulated for the desk with its VaR held fixed; `p_asymptotic` is "
-        "chi-square(6).",
+        details="The test regresses `y` on the matrix `X`, whose columns are a constant, the VaR "
+        "and four lags of `y`. The statistic is "
+        r"$$\frac{y' X (X' X)^{-1} X' y}{\alpha (1 - \alpha)}, \quad y = I - \alpha$$ "
+        "A singular matrix takes its generalised inverse. `p_value` is simulated for the desk "
+        "with its VaR held fixed. `p_asymptotic` is chi-square with 6 degrees of freedom.",
         source="Engle and Manganelli (2004)",
         needs=(Need.VAR,),
         function=dynamic_quantile,
@@ -79,10 +81,11 @@ ENTRIES = (
         name="duration",
         title="Duration",
         hypothesis="The time since the last exception says nothing of when the next will come.",
-        details="The likelihood ratio of Weibull to exponential waits. The first and last waits "
-        "are censored, unless the window starts or ends on an exception. `weibull_shape` is below "
-        "1 where exceptions cluster, and at most 10. `p_value` is from a shared simulation, given "
-        "two exceptions or more; `p_asymptotic` is chi-square(1).",
+        details="The statistic is the likelihood ratio of a Weibull to an exponential "
+        "distribution for the waits between exceptions. The first and last waits are censored, "
+        "unless the window starts or ends on an exception. `weibull_shape` is below 1 where "
+        "exceptions cluster, and is at most 10. `p_value` is from a shared simulation, given at "
+        "least two exceptions. `p_asymptotic` is chi-square with 1 degree of freedom.",
         source="Christoffersen and Pelletier (2004)",
         needs=(Need.VAR,),
         function=duration,
@@ -92,9 +95,11 @@ ENTRIES = (
         name="first_failure",
         title="Time until first failure",
         hypothesis="The first exception comes neither too soon nor too late.",
-        details="`g(d) = -2 [ln a + (d-1) ln c + d ln d - (d-1) ln(d-1)]`, for a first exception "
-        "on day `d`. `p_value` is exact, given an exception in the window; `p_asymptotic` is "
-        "chi-square(1).",
+        details="If the first exception falls on day `d`, the statistic is the likelihood ratio "
+        r"$$2 \left[ (d - 1) \ln\left(\frac{d - 1}{d (1 - \alpha)}\right) - \ln(d \alpha) "
+        r"\right]$$ "
+        "`p_value` is exact, given at least one exception. `p_asymptotic` is chi-square with 1 "
+        "degree of freedom.",
         source="Kupiec (1995)",
         needs=(Need.VAR,),
         function=first_failure,
@@ -103,8 +108,9 @@ ENTRIES = (
         name="time_between_failures",
         title="Time between failures",
         hypothesis="Every wait for an exception is as long as the level leads one to expect.",
-        details="The `g` of `first_failure`, summed over the `x` waits. `p_value` is from a "
-        "shared simulation, given an exception; `p_asymptotic` is chi-square(`x`).",
+        details="The statistic of `first_failure` is worked out for the wait before each "
+        "exception, and summed. `p_value` is from a shared simulation, given at least one "
+        "exception. `p_asymptotic` is chi-square, with one degree of freedom for each exception.",
         source="Haas (2001)",
         needs=(Need.VAR,),
         function=time_between_failures,

@@ -56,9 +56,12 @@ ENTRIES = (
         name="traffic_light",
         title="Traffic light",
         hypothesis="Exceptions are no more frequent than the level allows.",
-        details="The count `x`, with the binomial `p_value = P(X >= x)`. Amber starts at the "
-        "first `k` with `P(X <= k) >= 0.95`, and red where it reaches 0.9999. By that rule amber "
-        "begins one exception before the p-value falls to 0.05.",
+        details="The statistic is the number of exceptions. If the model is right, that number is "
+        "a binomial variable `X`, and the p-value is "
+        r"$$P(X \ge x)$$ "
+        "The verdict follows Basel's zones. Amber starts at the first count `k` with `P(X <= k) "
+        ">= 0.95`, and red where that probability reaches 0.9999. So amber begins one exception "
+        "before the p-value falls to 0.05.",
         source="Basel Committee (1996)",
         needs=(Need.VAR,),
         function=traffic_light,
@@ -68,8 +71,11 @@ ENTRIES = (
         name="kupiec",
         title="Proportion of failures",
         hypothesis="Exceptions are as frequent as the level says: neither more nor less.",
-        details="`2 [x ln(x / (na)) + (n - x) ln((n - x) / (nc))]`. `p_value` is exact; "
-        "`p_asymptotic` is chi-square(1).",
+        details="The statistic is the likelihood ratio of the observed rate of exceptions to the "
+        "forecast rate: "
+        r"$$2 \left[ x \ln\left(\frac{x}{n \alpha}\right) + (n - x) \ln\left(\frac{n - x}{n (1 - "
+        r"\alpha)}\right) \right]$$ "
+        "`p_value` is exact. `p_asymptotic` is chi-square with 1 degree of freedom.",
         source="Kupiec (1995)",
         needs=(Need.VAR,),
         function=kupiec,
@@ -78,10 +84,13 @@ ENTRIES = (
     Backtest(
         name="independence",
         title="Independence",
-        hypothesis="An exception today does not change the chance of one tomorrow.",
-        details="The likelihood ratio of a Markov chain to independent days, over the `n - 1` "
-        "transitions. `p_value` is exact if exceptions have the nominal rate, and too small for a "
-        "desk with far more of them; `p_asymptotic` is chi-square(1).",
+        hypothesis="An exception today does not change the probability of one tomorrow.",
+        details="Sort the pairs of consecutive days into a two-by-two table, by whether each day "
+        "is an exception. With `O` a cell's count and `E` the count expected from the table's "
+        "margins, the likelihood ratio of a Markov chain to independent days is "
+        r"$$2 \sum \left[ O \ln\left(\frac{O}{E}\right) \right]$$ "
+        "`p_value` is exact if exceptions have the forecast rate, and too small for a desk with "
+        "far more of them. `p_asymptotic` is chi-square with 1 degree of freedom.",
         source="Christoffersen (1998)",
         needs=(Need.VAR,),
         function=independence,
@@ -91,8 +100,8 @@ ENTRIES = (
         name="conditional_coverage",
         title="Conditional coverage",
         hypothesis="Exceptions have the right frequency, whatever happened the day before.",
-        details="The sum of `kupiec` and `independence`. `p_value` is exact; `p_asymptotic` is "
-        "chi-square(2).",
+        details="The statistic is the sum of those of `kupiec` and `independence`. `p_value` is "
+        "exact. `p_asymptotic` is chi-square with 2 degrees of freedom.",
         source="Christoffersen (1998)",
         needs=(Need.VAR,),
         function=conditional_coverage,

@@ -51,27 +51,28 @@ def detector(sample: Sample, join: np.ufunc) -> Outcome:
 
 
 _DETECTORS = {
-    "shiryaev_roberts": ("Shiryaev-Roberts", "R + 1", np.logaddexp),
-    "cusum": ("Cumulative sum (CUSUM)", "max(R, 1)", np.maximum),
+    "shiryaev_roberts": ("Shiryaev-Roberts", "(R + 1)", np.logaddexp),
+    "cusum": ("Cumulative sum (CUSUM)", r"\max(R, 1)", np.maximum),
 }
 _RULES = {
-    "constant": ("a constant stake", f"The stake `l` is {CONSTANT_STAKE}."),
+    "constant": ("a constant stake", f"The stake `k` is {CONSTANT_STAKE}."),
     "gree": (
         "stakes from earlier e-values",
-        "The stake `l` is `sum(X - 1) / sum((X - 1)^2)` over the earlier days, cut to 0 to 0.5.",
+        "The stake is worked out from the earlier days, and kept between 0 and 0.5: "
+        r"$$k = \frac{\sum(X - 1)}{\sum((X - 1)^2)}$$",
     ),
     "grel": (
         "stakes from earlier losses",
-        "The stake `l` is `sum(Y - 1) / sum((Y - 1)^2)` cut to 0 to 0.5, where `Y` is the `X` of "
-        "an earlier loss under today's forecast.",
+        "The stake `k` follows the `gree` rule, but each earlier day's `X` is worked out with "
+        "today's forecast.",
     ),
     "grem": ("mixed stakes", "The test takes the mean of the `gree` and `grel` wealths."),
 }
 _MEASURES = {
-    "VaR": ((Need.VAR,), "I / a", "The VaR is high enough on every day."),
+    "VaR": ((Need.VAR,), r"\frac{I}{\alpha}", "The VaR is high enough on every day."),
     "ES": (
         (Need.VAR, Need.ES),
-        "(L - v)+ / (a (e - v))",
+        r"\frac{(L - v)^+}{\alpha (e - v)}",
         "The VaR is right and the ES high enough on every day.",
     ),
 }
@@ -81,9 +82,9 @@ ENTRIES = tuple(
         name=f"e_{measure.lower()}_{rule}",
         title=f"E-backtest of the {measure}, {words}",
         hypothesis=hypothesis,
-        details=f"Wealth starts at 1 and is multiplied each day by `1 - l + l X`, where "
-        f"`X = {e_value}`. {stake} `statistic` is the log of the last wealth, and `p_value` is "
-        "one over the greatest.",
+        details="A bettor's wealth starts at 1. Each day, for a stake `k`, it is multiplied by "
+        rf"$$1 - k + k X, \quad X = {e_value}$$ {stake} `statistic` is the logarithm of the last "
+        "wealth, and `p_value` is 1 divided by the greatest wealth.",
         source="Wang, Wang and Ziegel (2022)",
         needs=needs,
         function=partial(e_backtest, rule=rule),
@@ -95,9 +96,11 @@ ENTRIES = tuple(
         name=f"e_var_{name}",
         title=f"{title} detector for the VaR",
         hypothesis="The VaR did not become too low at some time in the window.",
-        details=f"`R` starts at 0 and each day becomes `({carried}) (1 - l + l I / a)`. The test "
-        f"takes its mean over the stakes `l` in {DETECTOR_STAKES}. `statistic` is the log of the "
-        "last mean, `log_max` that of the greatest, and `p_value` is `n` over the greatest.",
+        details="The detector `R` starts at 0. Each day, for a stake `k`, it becomes "
+        rf"$${carried} \left(1 - k + \frac{{k I}}{{\alpha}}\right)$$ "
+        f"The test takes its mean over the stakes {DETECTOR_STAKES}. `statistic` is the logarithm "
+        "of the last mean, and `log_max` that of the greatest. `p_value` is the number of days "
+        "divided by the greatest mean.",
         source="Shin, Ramdas and Rinaldo (2024)",
         needs=(Need.VAR,),
         columns=("log_max",),

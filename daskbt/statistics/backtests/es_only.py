@@ -59,9 +59,13 @@ ENTRIES = (
         name="es_only",
         title="ES alone",
         hypothesis=_HYPOTHESIS,
-        details="`sqrt(n) mean((e + m)/s - w) / sd(w)`, where `w = q + (z - q)+ / a`, "
-        "`z = (L + m)/s`, and `q` is the `ceil(cn)`-th smallest `z`. It assumes that `z` has the "
-        "same law every day. Both p-values are normal.",
+        details="The test standardises each loss as `z`, and estimates the VaR as `q`, the lowest "
+        "`z` that at least the level's share of days do not exceed: "
+        r"$$z = \frac{L + m}{s}, \quad w = q + \frac{(z - q)^+}{\alpha}$$ "
+        "The statistic is "
+        r"$$\frac{\sqrt{n}}{\mathrm{sd}(w)} \cdot \mathrm{mean}\left(\frac{e + m}{s} - w\right)$$ "
+        "It assumes that `z` has the same distribution every day. Both p-values are from the "
+        "normal distribution.",
         source="Zhou (2017)",
         needs=_NEEDS,
         function=es_only,
@@ -70,10 +74,10 @@ ENTRIES = (
         name="es_only_printed",
         title="ES alone, as printed",
         hypothesis=_HYPOTHESIS,
-        details="The formula as the paper prints it, for reconciling with work that follows it. "
-        "Its variance lacks the term `(ES - VaR)^2`, and its tail sum is biased unless `na` is "
-        "whole, so it rejects too many correct models however long the window, and gives no "
-        "verdict. Use `es_only`.",
+        details="This is the formula as the paper prints it, for reconciling with work that "
+        "follows the paper. Its variance lacks the term `(ES - VaR)^2`, and its sum over the tail "
+        "is biased unless the expected number of exceptions is a whole number. So it rejects too "
+        "many correct models however long the window, and gives no verdict. Use `es_only`.",
         source="Zhou (2017)",
         needs=_NEEDS,
         function=es_only_printed,

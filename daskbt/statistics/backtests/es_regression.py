@@ -64,16 +64,17 @@ def intercept(sample: Sample) -> Outcome:
 
 _regression = partial(Backtest, source="Bayer and Dimitriadis (2022)")
 _FOLLOWS = "The ES of the P&L equals the forecast, whether that is high or low."
-_LONG = f"It gives a verdict only if `na` is at least {FEWEST_TAIL_DAYS}."
+_LONG = f"It gives a verdict only if at least {FEWEST_TAIL_DAYS} exceptions are expected."
 
 ENTRIES = (
     _regression(
         name="esr_strict",
         title="ES regression, strict",
         hypothesis=_FOLLOWS,
-        details="Lines in `e` for the loss's quantile and its ES are fitted by the `fz0` score. "
-        "The Wald statistic for an ES line with intercept 0 and slope 1 is chi-square(2). It uses "
-        f"no VaR. {_LONG}",
+        details="The quantile and the ES of the loss are each fitted as a straight line in the "
+        "forecast ES, by minimising the `fz0` score. The statistic is Wald's, for an ES line with "
+        "intercept 0 and slope 1, and is chi-square with 2 degrees of freedom. The test uses no "
+        f"VaR. {_LONG}",
         needs=(Need.ES,),
         function=partial(wald, quantile_on=Need.ES),
     ),
@@ -81,7 +82,7 @@ ENTRIES = (
         name="esr_auxiliary",
         title="ES regression, auxiliary",
         hypothesis=_FOLLOWS,
-        details=f"As `esr_strict`, with the quantile's line in `v`. {_LONG}",
+        details=f"This is `esr_strict` with the quantile fitted as a line in the VaR. {_LONG}",
         needs=(Need.VAR, Need.ES),
         function=partial(wald, quantile_on=Need.VAR),
     ),
@@ -89,10 +90,11 @@ ENTRIES = (
         name="esr_intercept",
         title="ES regression, intercept",
         hypothesis="The forecast ES is not too low on average.",
-        details="The t statistic of a constant ES of `e - L`, whose quantile is a line in `e`. "
-        "Negative means understated risk. `p_value` is normal, and doubled against overstated "
-        "risk, where it would be too small. `p_asymptotic` is always two-sided. It uses no VaR. "
-        + _LONG,
+        details="The test takes the forecast ES less the loss. It fits that difference's quantile "
+        "as a line in the forecast ES, and its ES as a constant. The statistic is the constant's t "
+        "statistic, and is negative if risk is understated. `p_value` is from the normal "
+        "distribution, and is doubled against overstated risk, where it would be too small. "
+        f"`p_asymptotic` is always two-sided. The test uses no VaR. {_LONG}",
         needs=(Need.ES,),
         function=intercept,
     ),

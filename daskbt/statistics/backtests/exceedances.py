@@ -64,9 +64,11 @@ ENTRIES = (
         name="z1",
         title="Z1",
         hypothesis="Given a right VaR, the losses on exception days average no more than the ES.",
-        details="`1 - sum(I L / e) / x`. `p_value` is simulated for the desk from its forecast "
-        "tails, given an exception. It ignores how many exceptions there were, so pair it with a "
-        "coverage test.",
+        details="The statistic is "
+        r"$$1 - \frac{\sum(I L / e)}{x}$$ "
+        "`p_value` is simulated for the desk from its forecast tails, given at least one "
+        "exception. The test ignores how many exceptions there were, so pair it with a coverage "
+        "test.",
         source="Acerbi and Szekely (2014)",
         needs=(Need.VAR, Need.ES, Need.TAIL),
         function=z1,
@@ -75,8 +77,10 @@ ENTRIES = (
         name="z2",
         title="Z2",
         hypothesis="The losses on exception days add up to no more than the VaR and ES allow.",
-        details="`1 - sum(I L / e) / (na)`. `p_value` comes from the forecast tails, as for "
-        "`ridge`. A wrong VaR moves it either way, and can hide a wrong ES.",
+        details="The statistic is "
+        r"$$1 - \frac{\sum(I L / e)}{n \alpha}$$ "
+        "`p_value` comes from the forecast tails, as for `ridge`. A wrong VaR can move the "
+        "statistic either way, and so can hide a wrong ES.",
         source="Acerbi and Szekely (2014)",
         needs=(Need.VAR, Need.ES, Need.TAIL),
         function=z2,
@@ -85,8 +89,9 @@ ENTRIES = (
         name="exceedance_residuals",
         title="Exceedance residuals",
         hypothesis="On exception days, the ES is on average at least the loss.",
-        details="The t statistic of `e - L` on exception days, of which it needs two. `p_value` "
-        "is from a bootstrap of the centred residuals; `p_asymptotic` is normal.",
+        details="A residual is the ES less the loss, on a day with an exception. The statistic is "
+        "their t statistic, which needs two exceptions. `p_value` is from a bootstrap of the "
+        "centred residuals. `p_asymptotic` is from the normal distribution.",
         source="McNeil and Frey (2000)",
         needs=(Need.VAR, Need.ES),
         function=exceedance_residuals,
@@ -96,7 +101,8 @@ ENTRIES = (
         title="Scaled exceedance residuals",
         hypothesis="On exception days, the ES is on average at least the loss, in forecast "
         "standard deviations.",
-        details="As `exceedance_residuals`, on `(e - L) / s`.",
+        details="This is `exceedance_residuals` with each residual divided by the day's forecast "
+        "standard deviation.",
         source="McNeil and Frey (2000)",
         needs=(Need.VAR, Need.ES, Need.STD),
         function=exceedance_residuals_scaled,

@@ -183,9 +183,10 @@ ENTRIES = (
         name="mean",
         title="Mean test",
         hypothesis="On average the forecast mean is the P&L: neither more nor less.",
-        details="`mean(m - pnl)`, which is positive if losses are understated. `p_value` is "
-        "simulated from the forecasts where their levels span 1% to 99%, and is otherwise that of "
-        "a t test, with `draws` at 0; `p_asymptotic` is normal.",
+        details="The statistic is positive if losses are understated: "
+        r"$$\mathrm{mean}(L + m)$$ "
+        "`p_value` is simulated from the forecasts if their levels span 1% to 99%. Otherwise it "
+        "comes from a t test, and `draws` is 0. `p_asymptotic` is from the normal distribution.",
         source=_SOURCE,
         needs=(Need.MEAN,),
         levels="none",
@@ -197,10 +198,12 @@ ENTRIES = (
         name="expectile",
         title="Expectile test",
         hypothesis="The forecast expectile is at least the true one.",
-        details="`z = mean((1 - tau)(r - L)+ - tau (L - r)+)`. The true expectile lies between "
-        "`r - z / tau` and `r - z / (1 - tau)`, sampling error aside. `p_value` is simulated from "
-        "the forecast tails and means, or without them is that of a t test corrected for "
-        "skewness, with `draws` at 0; `p_asymptotic` is normal.",
+        details="The statistic is "
+        r"$$z = \mathrm{mean}\left((1 - \tau) (r - L)^+ - \tau (L - r)^+\right)$$ "
+        "Sampling error aside, the true expectile lies between `r - z / tau` and `r - z / (1 - "
+        "tau)`. `p_value` is simulated from the forecast tails and means. Without those it comes "
+        "from a t test corrected for skewness, and `draws` is 0. `p_asymptotic` is from the "
+        "normal distribution.",
         source=_SOURCE,
         needs=(Need.EXPECTILE,),
         levels="expectile",
@@ -211,10 +214,12 @@ ENTRIES = (
         name="ridge_variance",
         title="Ridge variance test",
         hypothesis="On average the forecast variance is at least the realised variance.",
-        details="`mean(s^2 - (pnl - m)^2)`. A wrong mean can only raise the realised volatility, "
-        "which is reported. `p_value` is simulated from the forecasts where their levels span 1% "
-        "to 99%, and is otherwise that of a t test corrected for skewness, with `draws` at 0; "
-        "`p_asymptotic` is normal.",
+        details="The statistic is the forecast variance less the realised variance: "
+        r"$$\mathrm{mean}\left(s^2 - (L + m)^2\right)$$ "
+        "A wrong mean can only raise the realised volatility, which is reported. `p_value` is "
+        "simulated from the forecasts if their levels span 1% to 99%. Otherwise it comes from a t "
+        "test corrected for skewness, and `draws` is 0. `p_asymptotic` is from the normal "
+        "distribution.",
         source=_SOURCE,
         needs=(Need.MEAN, Need.STD),
         levels="none",

@@ -72,10 +72,12 @@ ENTRIES = (
         name="ridge",
         title="Ridge ES test",
         hypothesis="On average the forecast ES is at least the realised ES, in money.",
-        details="`mean(e - v - (L - v)+ / a)`: forecast ES less realised ES. The paper's Z is `a` "
-        "times this. A wrong VaR can only raise the realised ES, which is reported with its ratio "
-        "to the forecast and a 95% interval for each. `p_value` comes from the forecast tails; "
-        "`p_asymptotic` is normal.",
+        details="The statistic is the forecast ES less the realised ES: "
+        r"$$\mathrm{mean}\left(e - v - \frac{(L - v)^+}{\alpha}\right)$$ "
+        "A negative value means understated risk. The paper's Z is this times the tail "
+        "probability. A wrong VaR can only raise the realised ES, which is reported with its "
+        "ratio to the forecast and a 95% interval for each. `p_value` comes from the forecast "
+        "tails. `p_asymptotic` is from the normal distribution.",
         source="Acerbi and Szekely (2017)",
         needs=_NEEDS,
         function=ridge,
@@ -87,8 +89,10 @@ ENTRIES = (
         title="Relative ridge ES test",
         hypothesis="On average the forecast ES is at least the realised ES, as a share of each "
         "day's forecast.",
-        details="As `ridge`, with each day divided by `e`, so that calm and wild days weigh the "
-        "same. The realised ES and its interval are those of `ridge`.",
+        details="This is `ridge` with each day divided by its forecast ES, so that calm and "
+        "volatile days weigh the same: "
+        r"$$\mathrm{mean}\left(1 - \frac{v}{e} - \frac{(L - v)^+}{\alpha e}\right)$$ "
+        "The realised ES and its interval are those of `ridge`.",
         source="Acerbi and Szekely (2017)",
         needs=_NEEDS,
         function=ridge_relative,

@@ -100,9 +100,13 @@ ENTRIES = (
             title=f"Spectral test, {title} kernel",
             hypothesis="Exceptions are no more frequent than forecast, over all the levels in the "
             f"spectral window, counting {emphasis}.",
-            details=f"The z score of the mean of `W = {formula}`, where `y` rises from 0 to 1 as "
-            "`1 - u` crosses `--spectral-window`. `p_value` is exact, down to 1e-12, for `W` "
-            "rounded to 1/1024; `p_asymptotic` is normal, and always two-sided.",
+            details="Let `y` rise from 0 to 1 as the level that the day's loss reached crosses "
+            "`--spectral-window`, from `LOW` to `HIGH`. Each day gets the weight "
+            rf"$$W = {formula}, \quad y = \min\left(1, \frac{{(1 - u - \mathrm{{LOW}})^+}}"
+            r"{\mathrm{HIGH} - \mathrm{LOW}}\right)$$ "
+            "The statistic is the z score of the mean weight. `p_value` is exact, down to 1e-12, "
+            "once `W` is rounded to 1/1024. `p_asymptotic` is from the normal distribution, and is "
+            "always two-sided.",
             function=partial(one_kernel, kernel=kernel),
         )
         for name, (kernel, title, formula, emphasis) in _KERNELS.items()
@@ -111,9 +115,10 @@ ENTRIES = (
         name="spectral_probitnormal",
         title="Spectral test, probitnormal pair",
         hypothesis="Within the spectral window, the tail has the forecast weight and spread.",
-        details="The score test of the mean and variance of the normal scores of `1 - u`, "
-        "censored outside `--spectral-window`. `p_value` is from a shared simulation; "
-        "`p_asymptotic` is chi-square(2).",
+        details="The PITs are turned into normal scores, and censored outside "
+        "`--spectral-window`. The statistic is the score test that their mean is 0 and their "
+        "variance 1. `p_value` is from a shared simulation. `p_asymptotic` is chi-square with 2 "
+        "degrees of freedom.",
         function=probitnormal,
     ),
     _spectral(
@@ -121,9 +126,10 @@ ENTRIES = (
         title="Conditional spectral test",
         hypothesis="Exceptions in the spectral window are as frequent as forecast, also after "
         "large gains or losses.",
-        details="The explained sum of squares when the standardised `W` of `spectral_uniform` is "
-        "regressed on a constant and four lags of `|2u - 1|^4`. It needs a reported PIT or a whole "
-        "curve. `p_value` is from a shared simulation; `p_asymptotic` is chi-square(5).",
+        details="The standardised weight `W` of `spectral_uniform` is regressed on a constant and "
+        "four lags of `|2u - 1|^4`, where `u` is the PIT. The statistic is the explained sum of "
+        "squares. The test needs a reported PIT, or VaRs whose levels span 1% to 99%. `p_value` "
+        "is from a shared simulation. `p_asymptotic` is chi-square with 5 degrees of freedom.",
         function=conditional,
     ),
 )

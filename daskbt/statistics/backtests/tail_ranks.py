@@ -75,11 +75,13 @@ ENTRIES = (
         title="Acerbi and Szekely's Z3",
         hypothesis="The window's worst days lie no deeper in the forecast tails than chance "
         "allows.",
-        details="`1 - mean(S / D)`. A day's `S` is the mean of its loss quantiles at the window's "
-        "`floor(na)` smallest `u`, and `D` is the expectation of `S`. Negative means understated "
-        "risk. The curve must start so low that under 1% of those `u` are expected before it: "
-        "at 95% for 250 days at 97.5%. `p_value` is from shared draws of `u`, put through the "
-        "desk's own curves.",
+        details="Take the window's smallest PITs, as many as the expected number of exceptions "
+        "rounded down. For each day, `S` is the mean loss that the day's forecast gives at those "
+        "PITs, and `D` is the expectation of `S`. The statistic is "
+        r"$$1 - \mathrm{mean}\left(\frac{S}{D}\right)$$ "
+        "A negative value means understated risk. The forecast's levels must start so low that "
+        "under 1% of those PITs are expected before the first: at 95%, for 250 days at 97.5%. "
+        "`p_value` is from shared draws of the PITs, put through the desk's own forecasts.",
         source="Acerbi and Szekely (2014)",
         needs=(Need.VAR, Need.TAIL, Need.PIT),
         function=z3,

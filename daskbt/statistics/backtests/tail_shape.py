@@ -88,9 +88,13 @@ ENTRIES = (
         name="multinomial",
         title="Multinomial",
         hypothesis="Losses fall between the VaRs, from this level up, as often as the levels say.",
-        details="Nass's scaled Pearson statistic `kS` on the `N + 1` cells cut by the `N` levels, "
-        "from this one up, that the model gives on every day. `p_value` is from a shared "
-        "simulation; `p_asymptotic` is chi-square(`kN`).",
+        details="The test uses the `N` levels, from this one up, that the model gives on every "
+        "day. They cut the losses into `N + 1` cells, with observed counts `O` and expected "
+        "counts `E`. The statistic is Pearson's `S` times Nass's factor `k`: "
+        r"$$S = \sum \left[ \frac{(O - E)^2}{E} \right], \quad k = \frac{2 "
+        r"N}{\mathrm{variance}(S)}$$ "
+        "`p_value` is from a shared simulation. `p_asymptotic` is chi-square with `k N` degrees "
+        "of freedom.",
         source="Kratz, Lok and McNeil (2018)",
         needs=(Need.VAR,),
         function=multinomial,
@@ -100,7 +104,9 @@ ENTRIES = (
         title="Cumulative violations",
         hypothesis="Exceptions, each weighted by its depth in the tail, add up to no more than "
         "the forecasts allow.",
-        details="`sum(H)`, where `H = (a - u)+ / a`. `p_value` is exact; `p_asymptotic` is normal.",
+        details="The statistic adds up how deep in the tail each day's loss lay: "
+        r"$$\sum(H), \quad H = \frac{(\alpha - u)^+}{\alpha}$$ "
+        "`p_value` is exact. `p_asymptotic` is from the normal distribution.",
         source="Du and Escanciano (2017); Costanzino and Curran (2018)",
         needs=_WITH_PIT,
         function=cumulative_violations,
@@ -109,9 +115,10 @@ ENTRIES = (
         name="cumulative_violations_conditional",
         title="Conditional cumulative violations",
         hypothesis="A deep exception does not make another more likely in the next five days.",
-        details="The Box-Pierce statistic of `H - a/2` over five lags. `p_value` is from a shared "
-        "simulation, given an exception and whether there were fewer than `na`; `p_asymptotic` "
-        "is chi-square(5).",
+        details="The statistic is Box and Pierce's, over five lags, for the `H` of "
+        "`cumulative_violations` less its expectation. `p_value` is from a shared simulation, "
+        "given at least one exception, and given whether there were fewer than expected. "
+        "`p_asymptotic` is chi-square with 5 degrees of freedom.",
         source="Du and Escanciano (2017)",
         needs=_WITH_PIT,
         function=cumulative_violations_conditional,
@@ -120,9 +127,10 @@ ENTRIES = (
         name="berkowitz_tail",
         title="Berkowitz tail test",
         hypothesis="The tail has the forecast weight and spread.",
-        details="The likelihood ratio of the best normal law to the standard one, for the normal "
-        "scores of `u` censored above `a`. `p_value` is from a shared simulation; `p_asymptotic` "
-        "is chi-square(2).",
+        details="The PITs are turned into normal scores, and those outside the tail are censored. "
+        "The statistic is the likelihood ratio of the best-fitting normal distribution to the "
+        "standard one. `p_value` is from a shared simulation. `p_asymptotic` is chi-square with 2 "
+        "degrees of freedom.",
         source="Berkowitz (2001)",
         needs=_WITH_PIT,
         function=berkowitz_tail,

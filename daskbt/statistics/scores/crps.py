@@ -42,8 +42,10 @@ ENTRIES = (
         name="qcrps",
         title="Quantile-weighted CRPS",
         meaning="Right quantiles at every level from this one up, in money.",
-        details="Twice the `quantile` score, averaged over all levels from `c` to 1 along the "
-        "forecast curve and its tail.",
+        details="This form of the continuous ranked probability score (CRPS) is twice the "
+        "`quantile` score, averaged over all levels from this one up. With `S(p)` that score at "
+        "the level `p` of the forecast curve, it is "
+        r"$$\frac{2}{\alpha} \cdot \int_{1 - \alpha}^{1} S(p) \, dp$$",
         source="Gneiting and Ranjan (2011)",
         needs=(Need.VAR, Need.TAIL),
         function=qcrps,
@@ -53,9 +55,10 @@ ENTRIES = (
         name="twcrps",
         title="Threshold-weighted CRPS",
         meaning="A right probability for every loss above a threshold, in money.",
-        details="The integral of `(F(z) - 1{L <= z})^2` over the losses `z` above the "
-        "`threshold`, where `F` is the forecast distribution. The curve must reach down "
-        "to the threshold on every day.",
+        details="This form of the continuous ranked probability score (CRPS) counts losses above "
+        "the `threshold`, `h`. With `F` the forecast distribution function, it is "
+        r"$$\int_{h}^{\infty} \left(F(z) - 1[L \le z]\right)^2 \, dz$$ "
+        "The forecast curve must reach down to the threshold on every day.",
         source="Gneiting and Ranjan (2011)",
         needs=(Need.TAIL,),
         levels="none",
@@ -65,10 +68,13 @@ ENTRIES = (
     Score(
         name="wscrps",
         title="Conditional CRPS with a Brier score",
-        meaning="A right chance of passing a threshold, and a right law of the loss beyond it.",
-        details="The Brier score of passing the `threshold`, plus, if it is passed, the CRPS of "
-        "the forecast given that it is. That CRPS is in money under a chosen threshold, "
-        "and in multiples of the default one.",
+        meaning="A right probability of passing a threshold, and a right distribution beyond it.",
+        details="Let `p` be the forecast probability of a loss above the `threshold`, `h`. Let "
+        "`C` be the continuous ranked probability score (CRPS) of the forecast, given such a "
+        "loss. The score is "
+        r"$$\left(p - 1[L > h]\right)^2 + 1[L > h] \, C$$ "
+        "The first term is the Brier score. `C` is in money if you chose the threshold, and "
+        "otherwise in multiples of the threshold.",
         source="Holzmann and Klar (2017)",
         needs=(Need.TAIL,),
         levels="none",

@@ -37,8 +37,10 @@ ENTRIES = (
     Score(
         name="quantile_log",
         title="Quantile score, scale-free",
-        meaning="A VaR close to the true quantile. Calm and wild days weigh the same.",
-        details="`a ln v + I ln(L / v)`. The VaR must be positive.",
+        meaning="A VaR close to the true quantile. Calm and volatile days weigh the same.",
+        details="Each day's score is "
+        r"$$\alpha \ln(v) + I \ln\left(\frac{L}{v}\right)$$ "
+        "The VaR must be positive.",
         source="Nolde and Ziegel (2017)",
         needs=(Need.VAR,),
         function=quantile_log,
@@ -47,7 +49,8 @@ ENTRIES = (
         name="expectile",
         title="Expectile score",
         meaning="An expectile close to the true one, in squared money.",
-        details="`tau (L - r)+^2 + (1 - tau)(r - L)+^2`.",
+        details="Each day's score is "
+        r"$$\tau \left((L - r)^+\right)^2 + (1 - \tau) \left((r - L)^+\right)^2$$",
         source="Newey and Powell (1987)",
         needs=(Need.EXPECTILE,),
         levels="expectile",
@@ -56,9 +59,11 @@ ENTRIES = (
     Score(
         name="expectile_log",
         title="Expectile score, scale-free",
-        meaning="An expectile close to the true one. Calm and wild days weigh the same.",
-        details="`1{L > r}(1 - 2 tau)(ln(L / r) + 1 - L / r) + (1 - tau)(ln r - 1 + L / r)`. The "
-        "expectile must be positive.",
+        meaning="An expectile close to the true one. Calm and volatile days weigh the same.",
+        details="Each day's score is "
+        r"$$1[L > r] (1 - 2 \tau) \left(\ln\left(\frac{L}{r}\right) + 1 - \frac{L}{r}\right) + (1 "
+        r"- \tau) \left(\ln(r) - 1 + \frac{L}{r}\right)$$ "
+        "The expectile must be positive.",
         source="Nolde and Ziegel (2017)",
         needs=(Need.EXPECTILE,),
         levels="expectile",
@@ -68,7 +73,7 @@ ENTRIES = (
         name="squared_error",
         title="Squared error",
         meaning="A forecast mean close to the true mean, in squared money.",
-        details="`(pnl - m)^2`.",
+        details="Each day's score is $$(L + m)^2$$",
         source="Gneiting (2011)",
         needs=(Need.MEAN,),
         levels="none",

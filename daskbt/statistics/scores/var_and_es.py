@@ -29,7 +29,8 @@ ENTRIES = (
         name="quantile",
         title="Quantile score",
         meaning="A VaR close to the true quantile, in money.",
-        details="`(L - v)+ + a (v - L)`.",
+        details="Each day's score is "
+        r"$$(L - v)^+ + \alpha (v - L)$$",
         source="Gneiting (2011)",
         needs=(Need.VAR,),
         function=quantile,
@@ -38,8 +39,10 @@ ENTRIES = (
     Score(
         name="fz0",
         title="Fissler-Ziegel score, scale-free",
-        meaning="A right VaR and ES together. Calm and wild days weigh the same.",
-        details="`(L - v)+ / (a e) + v / e + ln e - 1`. The ES must be positive.",
+        meaning="A right VaR and ES together. Calm and volatile days weigh the same.",
+        details="Each day's score is "
+        r"$$\frac{(L - v)^+}{\alpha e} + \frac{v}{e} + \ln(e) - 1$$ "
+        "The ES must be positive.",
         source="Fissler and Ziegel (2016); Nolde and Ziegel (2017)",
         needs=(Need.VAR, Need.ES),
         function=fz0,
@@ -48,8 +51,10 @@ ENTRIES = (
     Score(
         name="fz_sqrt",
         title="Fissler-Ziegel score, square root",
-        meaning="A right VaR and ES together. Wild days weigh more.",
-        details="`((L - v)+ + a (v + e)) / (2 sqrt(e))`. The ES must be positive.",
+        meaning="A right VaR and ES together. Volatile days weigh more.",
+        details="Each day's score is "
+        r"$$\frac{(L - v)^+ + \alpha (v + e)}{2 \sqrt{e}}$$ "
+        "The ES must be positive.",
         source="Fissler and Ziegel (2016); Nolde and Ziegel (2017)",
         needs=(Need.VAR, Need.ES),
         function=fz_sqrt,

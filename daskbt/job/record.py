@@ -1,13 +1,10 @@
 """What run.json says about how the results came about."""
 
 import json
-import platform
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from functools import cache
-from importlib.metadata import version
 from typing import Any
 
 import xarray as xr
@@ -17,7 +14,7 @@ from daskbt.settings import RunSettings
 from daskbt.statistics import added
 from daskbt.statistics.plan import Plan
 from daskbt.storage.database import without_password
-from daskbt.version import LIBRARIES, __version__
+from daskbt.version import versions
 
 
 class Stopwatch:
@@ -54,14 +51,8 @@ def provenance(
             "added": added.as_record(plan.options),
         },
         "cluster": _without_credentials(cluster),
-        "versions": dict(_versions()),
+        "versions": dict(versions()),
     }
-
-
-@cache
-def _versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in LIBRARIES}
-    return {"daskbt": __version__, "python": platform.python_version(), **libraries}
 
 
 def _without_credentials(value: object) -> Any:

@@ -23,7 +23,7 @@ from daskbt.results.csv_files import to_csv
 from daskbt.storage.location import Location
 from daskbt.storage.publishing import published
 from daskbt.storage.transfers import write_files
-from daskbt.version import __version__
+from daskbt.version import versions
 
 RECORD = "joint.json"
 _FILES = ("joint_scores.csv", "joint_comparisons.csv", "diversification.csv", RECORD)
@@ -76,8 +76,8 @@ def _results(source: Any, settings: JointSettings) -> JointResults:
     benchmark = models.index(settings.benchmark or models[-1])
     first, last = realised["date"].to_numpy()[[0, -1]].astype("datetime64[D]")
     record = {
-        "version": __version__,
-        "input": given.place,
+        "versions": dict(versions()),
+        "input": {"location": given.place},
         "first_date": str(first),
         "as_of": str(last),
         "settings": {

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,6 +17,13 @@ def compiled(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **settings)(function))
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
         return cast(Function, numba.njit(**settings)(function))
+
+
+def uniform(values: np.ndarray) -> np.ndarray:
+    """Contiguous and read-only. A kernel is compiled again for each other kind that it meets."""
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view
 
 
 def is_cached(kernel: Any) -> bool:

@@ -113,19 +113,21 @@ def _simulated(
         # The logarithm of a heavy tail is nearly exponential.
         var, mean_excess, shape = np.log(var), np.log(es / var), np.full_like(shape, _LOG_SHAPE)
     terms = _SLOPE_AND_CONSTANT[name](var, es, sample.tail_probability)
-    by_model = [each.reshape(differences.shape) for each in (var, mean_excess, shape, *terms)]
+    forecasts = TailForecasts(
+        *(each.reshape(differences.shape) for each in (var, mean_excess, shape, *terms))
+    )
     draws = max(options.simulations // 40, 200) - 1
     p_values = np.full(statistic.shape, np.nan)
     for model in np.flatnonzero(~np.isnan(observed).all(axis=1)):
-        pair = TailForecasts(*(each[np.array([model, benchmark])] for each in by_model))
         at_most, at_least = simulated_tails(
-            pair,
+            forecasts,
             used[model],
             sample.tail_probability,
             observed[model],
             draws,
             (draws + 1) // 20,
             sample.seeds,
+            (int(model), benchmark),
         )
         p_values[model] = two_sided(at_most, at_least, statistic[model])
     return p_values
@@ -143,13 +145,16 @@ def _tails(window: Window, level: float, with_es: bool) -> tuple[np.ndarray, ...
     size = np.abs(var)
     if with_es:
         mean_excess = inputs.input_of(window, Need.ES, level).values - var
-        shape = np.searchsorted(ratios, mean_excess / size)
+        # With so few steps, comparing with each is several times faster than a search.
+        ratio, shape = mean_excess / size, np.full(var.shape, len(ratios), np.int8)
+        for step in ratios:
+            shape -= (ratio <= step).view(np.int8)
     else:
         mean_excess = usual * size
-        shape = np.full(var.shape, np.searchsorted(ratios, usual))
+        shape = np.full(var.shape, np.searchsorted(ratios, usual), np.int8)
     # A forecast of a certain loss becomes a very narrow tail.
     least = 1e-9 * np.fmax.reduce(size, axis=1, initial=1e-200, keepdims=True)
-    return var, np.maximum(mean_excess, least), shape.astype(np.int8)
+    return var, np.maximum(mean_excess, least), shape
 
 
 @lru_cache

@@ -10,7 +10,8 @@ import numpy as np
 
 from daskbt.cube import levels as level_labels
 from daskbt.cube.variables import VARIABLES
-from daskbt.kernels.alignment import gather, gather_by_level, last_positions
+from daskbt.kernels.alignment import days_in_order, gather, gather_by_level, last_positions
+from daskbt.kernels.compiled import uniform
 
 TRADING_DAY_VARIABLES = ("pnl", "pnl_actual", "pnl_theoretical", "value_at_risk")
 """A value in any of these makes a date one of the desk's trading days."""
@@ -87,6 +88,39 @@ class Block:
 
 
 @dataclass(frozen=True)
+class LazyQuantiles:
+    """A window's VaRs, moved out of the block only when asked for: most tests need few levels.
+
+    It does not refer to the window, so what the window's memo keeps can refer to it.
+    """
+
+    values: np.ndarray
+    positions: np.ndarray
+
+    @cached_property
+    def whole(self) -> np.ndarray:
+        """(level, model, desk, day)"""
+        whole = np.empty((self.values.shape[-1], len(self.values), *self.positions.shape))
+        gather_by_level(uniform(self.values), uniform(self.positions), whole)
+        return whole
+
+    @property
+    def is_gathered(self) -> bool:
+        return "whole" in vars(self)
+
+    def of_cells(self, cells: np.ndarray | None) -> np.ndarray:
+        """(level, cell), at some flat positions among (model, desk, day), or with None at all."""
+        *_, dates, levels = self.values.shape
+        if cells is None:
+            return self.whole.reshape(levels, -1)
+        series, days = np.divmod(cells, self.positions.shape[1])
+        at = self.positions[series % len(self.positions), days]
+        found = self.values.reshape(-1, levels).take(series * dates + at, axis=0)
+        found[at < 0] = np.nan
+        return np.ascontiguousarray(found.T)
+
+
+@dataclass(frozen=True)
 class Window:
     """Each desk's own last trading days. The last day is last; short windows start with NaN."""
 
@@ -111,22 +145,18 @@ class Window:
         return narrowed
 
     @cached_property
-    def _gathered(self) -> tuple[np.ndarray, np.ndarray]:
-        values = self.block.values["value_at_risk"]
-        quantiles = np.empty((values.shape[-1], len(values), *self.positions.shape))
-        in_order = np.empty(quantiles.shape[1:], dtype=bool)
-        gather_by_level(values, self.positions, quantiles, in_order)
-        return quantiles, in_order
+    def lazy_quantiles(self) -> LazyQuantiles:
+        return LazyQuantiles(self.block.values["value_at_risk"], self.positions)
 
     @property
     def quantiles(self) -> np.ndarray:
         """(level, model, desk, day): the VaR at every level."""
-        return self._gathered[0]
+        return self.lazy_quantiles.whole
 
-    @property
+    @cached_property
     def in_order(self) -> np.ndarray:
         """(model, desk, day): whether all its quantiles are there, finite and ascending."""
-        return self._gathered[1]
+        return days_in_order(uniform(self.block.values["value_at_risk"]), uniform(self.positions))
 
     @cached_property
     def _common_dates(self) -> slice | None:

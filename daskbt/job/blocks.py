@@ -15,7 +15,7 @@ from daskbt.cube.reading import read_blocks
 from daskbt.job import tasks
 from daskbt.job.parts import Cut
 from daskbt.job.tasks import BlockResult, Orders, Receipt
-from daskbt.kernels.alignment import gather_by_level
+from daskbt.kernels.alignment import days_in_order
 from daskbt.kernels.compiled import is_cached
 from daskbt.storage.transfers import write_files
 
@@ -58,7 +58,7 @@ def judge_blocks(cube: xr.Dataset, orders: Orders, runner: Runner) -> list[Block
 
 def judge_and_save(cube: xr.Dataset, orders: Orders, cut: Cut, runner: Runner) -> list[Receipt]:
     """The first pass, which leaves each block's result in the scratch folder."""
-    if not is_cached(gather_by_level):
+    if not is_cached(days_in_order):
         announce("compiling", "Compiling the numerical kernels. Later runs skip this.")
     spans, receipts = cut.blocks, {}
     saved = (

@@ -37,7 +37,7 @@ def gather(values: np.ndarray, positions: np.ndarray, out: np.ndarray) -> None:
 
 @compiled
 def gather_by_level(
-    values: np.ndarray, positions: np.ndarray, out: np.ndarray, in_order: np.ndarray
+    values: np.ndarray, positions: np.ndarray, out: np.ndarray, in_order: np.ndarray | None = None
 ) -> None:
     """From (model, desk, date, level) to (level, model, desk, day), with NaN at position -1.
 
@@ -46,13 +46,16 @@ def gather_by_level(
     levels, models, desks, days = out.shape
     for model in range(models):
         for desk in range(desks):
-            source, dates, sound = values[model, desk], positions[desk], in_order[model, desk]
+            source, dates = values[model, desk], positions[desk]
             for level in range(levels):
                 target = out[level, model, desk]
                 for day in range(days):
                     target[day] = (
                         source[np.uint64(dates[day]), level] if dates[day] >= 0 else np.nan
                     )
+            if in_order is None:
+                continue
+            sound = in_order[model, desk]
             lowest, highest = out[0, model, desk], out[levels - 1, model, desk]
             for day in range(days):
                 sound[day] = (lowest[day] > -np.inf) & (highest[day] < np.inf)
@@ -60,6 +63,32 @@ def gather_by_level(
                 below, above = out[level - 1, model, desk], out[level, model, desk]
                 for day in range(days):
                     sound[day] &= above[day] >= below[day]
+
+
+@compiled
+def days_in_order(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """The `in_order` of `gather_by_level`, without moving a value."""
+    models, desks, dates, levels = values.shape
+    in_order = np.zeros((models, desks, positions.shape[1]), np.bool_)
+    for model in range(models):
+        for desk in range(desks):
+            # One flat pass clears most desks: their values fall only where a new date begins.
+            flat, falls = values[model, desk].reshape(dates * levels), 0
+            for index in range(len(flat) - 1):
+                falls += not flat[np.uint64(index + 1)] >= flat[index]
+            for date in range(1, dates):
+                first = np.uint64(date * levels)
+                falls -= not flat[first] >= flat[first - np.uint64(1)]
+            for day in range(positions.shape[1]):
+                if positions[desk, day] < 0:
+                    continue
+                first = np.uint64(positions[desk, day] * levels)
+                sound = (flat[first] > -np.inf) & (flat[first + np.uint64(levels - 1)] < np.inf)
+                for level in range(levels - 1 if falls else 0):
+                    at = first + np.uint64(level)
+                    sound &= flat[at + np.uint64(1)] >= flat[at]
+                in_order[model, desk, day] = sound
+    return in_order
 
 
 def count_days(days: np.ndarray) -> np.ndarray:

@@ -31,6 +31,31 @@ def mark_new_shapes(
 
 
 @compiled
+def mark_new_curves(
+    values: np.ndarray, positions: np.ndarray, reference: np.ndarray, is_new: np.ndarray
+) -> None:
+    """`mark_new_shapes` for every level of (model, desk, date, level) `values`, where they lie.
+
+    `positions` (desk, day) are the dates of the days.
+    """
+    for row in range(len(reference)):
+        model, desk = divmod(row, len(positions))
+        given, dates, unit, before = values[model, desk], positions[desk], reference[row], 0
+        is_new[row, 0] = True
+        for day in range(1, len(dates)):
+            if np.isnan(unit[day]):
+                continue
+            now, then = np.uint64(dates[day]), np.uint64(max(dates[before], 0))
+            differing = 0
+            for level in range(given.shape[1]):
+                differing += _differs(
+                    given[now, level], unit[day], given[then, level], unit[before]
+                )
+            is_new[row, day] |= differing > 0
+            before = day
+
+
+@compiled
 def _differs(value: float, unit: float, value_before: float, unit_before: float) -> bool:
     today, before = value * unit_before, value_before * unit
     both_absent = np.isnan(value) & np.isnan(value_before)

@@ -6,7 +6,7 @@ Uryasev). So the VaR is first moved to where that sum over the window is least.
 
 import numpy as np
 
-from daskbt.kernels.compiled import compiled
+from daskbt.kernels.compiled import compiled, uniform
 from daskbt.kernels.realised_interval import sum_interval
 
 # On fewer tail days the moved VaR is itself too uncertain to build a lower end on. The end then
@@ -30,7 +30,7 @@ def shortfall_estimate(
 def _estimate(
     loss: np.ndarray, var: np.ndarray, es: np.ndarray, tail: np.ndarray, days: np.ndarray
 ) -> np.ndarray:
-    excess, factor, mean_var, mean_spread = _refit(loss, var, es, tail)
+    excess, factor, mean_var, mean_spread = _refit(*map(uniform, (loss, var, es)), tail)
     with np.errstate(all="ignore"):
         sums = np.vstack([excess.sum(axis=1), sum_interval(excess, np.abs(factor) * mean_spread)])
         estimate: np.ndarray = mean_var + sums / (days * tail)

@@ -14,6 +14,9 @@ _PARETO_FROM = 0.9975
 # Student splines are made for this many cells at a time, which keeps them in the cache.
 _CELLS_AT_ONCE = 8192
 
+QuantileReader = Callable[[np.ndarray | None], np.ndarray]
+"""Gives (level, cell) for some flat positions among (series, day), or with None for all."""
+
 
 def tail_levels(levels: np.ndarray) -> int:
     """How many of the levels say something of the tail: those from the median up."""
@@ -34,37 +37,34 @@ class Curve:
     def __init__(
         self,
         levels: np.ndarray,
-        quantiles: np.ndarray,
+        quantiles: np.ndarray | QuantileReader,
         es: Mapping[int, np.ndarray],
         in_order: np.ndarray,
     ) -> None:
         """`quantiles` is (level, series, day); `es` is keyed by position among `levels`.
 
-        Days that are `in_order` are known to hold every level.
+        Days that are `in_order` are known to hold every level. A reader is not asked for their
+        quantiles until a curve is evaluated.
         """
-        self._shape = quantiles.shape[1:]
-        values = quantiles.reshape(len(levels), -1)
+        self._shape = in_order.shape
+        read = quantiles if callable(quantiles) else partial(_of_cells, quantiles)
         es = {index: by_day.ravel() for index, by_day in es.items()}
         self._unfitted: list[tuple[np.ndarray | None, Callable[[], Spline | StudentCurves]]] = []
         known, pareto, has_three, rests_on_es = np.zeros((4, in_order.size), dtype=bool)
-        for members, present, index in _alike(levels, values, es, in_order.ravel()):
+        for members, present, index in _alike(levels, read, es, in_order.ravel()):
             has_three[members] = three = tail_levels(levels[present]) >= 3
             if not three and index < 0:
                 continue
             present = present if three else present[levels[present] >= 0.5]
             cells = None if members.dtype == bool else members
-            var = values[present[0] :] if cells is None else values[np.ix_(present, cells)]
-            fit: Callable[[], Spline | StudentCurves]
+            reported = None
             if _reaches_far(levels[present]):
-                fit, pareto[members] = partial(Spline, -np.log1p(-levels[present]), var), True
-            elif index < 0:
-                fit = partial(StudentCurves.through, levels[present], var, None)
-            else:
+                pareto[members] = True
+            elif index >= 0:
                 given = es[index] if cells is None else es[index][cells]
                 reported = Shortfall(present.tolist().index(index), given)
-                fit = partial(StudentCurves.through, levels[present], var, reported)
                 rests_on_es[members] = True
-            self._unfitted.append((cells, fit))
+            self._unfitted.append((cells, partial(_fit, levels, present, read, cells, reported)))
             known[members] = True
         self.known: np.ndarray = known.reshape(self._shape)
         self.pareto: np.ndarray = pareto.reshape(self._shape)
@@ -146,12 +146,30 @@ class Curve:
         return self.each(lambda spline: spline.shortfall(float(-np.log1p(-level))))
 
 
+def _of_cells(quantiles: np.ndarray, cells: np.ndarray | None) -> np.ndarray:
+    values = quantiles.reshape(len(quantiles), -1)
+    return values if cells is None else values.take(cells, axis=1)
+
+
+def _fit(
+    levels: np.ndarray,
+    present: np.ndarray,
+    read: QuantileReader,
+    cells: np.ndarray | None,
+    es: Shortfall | None,
+) -> Spline | StudentCurves:
+    var = read(None)[present[0] :] if cells is None else read(cells)[present]
+    if _reaches_far(levels[present]):
+        return Spline(-np.log1p(-levels[present]), var)
+    return StudentCurves.through(levels[present], var, es)
+
+
 def _between(cells: np.ndarray, first: int, end: int) -> slice:
     return slice(*np.searchsorted(cells, [first, end]).tolist())
 
 
 def _alike(
-    levels: np.ndarray, values: np.ndarray, es: Mapping[int, np.ndarray], in_order: np.ndarray
+    levels: np.ndarray, read: QuantileReader, es: Mapping[int, np.ndarray], in_order: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
     """Groups of cells that hold the same levels and take their ES from the same one, or from -1.
 
@@ -165,7 +183,7 @@ def _alike(
         others = np.flatnonzero(~whole)
     else:
         others = np.arange(len(whole))
-    held = ~np.isnan(values[:, others])
+    held = ~np.isnan(read(others))
     others, held = others[some := held.any(axis=0)], held[:, some]
     if not others.size:
         return

@@ -3,11 +3,9 @@
 A series is one model of one desk. Arrays here are (series, day), with models outermost.
 """
 
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from enum import Enum
-from functools import partial, wraps
-from typing import Any, TypeVar, cast
+from functools import partial
 
 import numpy as np
 
@@ -16,51 +14,39 @@ from daskbt.cube.block import Window
 from daskbt.kernels.expectile import expectiles
 from daskbt.kernels.var_faults import below, has_wrong_sign, out_of_order
 from daskbt.kernels.whole_curve import mean_loss
-from daskbt.statistics.curve import Curve, tail_levels
+from daskbt.statistics.needs import MEASURES, SOURCE_COLUMNS, Need, usual_measure, variables_behind
 from daskbt.statistics.options import Measure
+from daskbt.statistics.window_values import (
+    curve,
+    curve_of,
+    curve_of_days,
+    losses,
+    once_per_window,
+    quantiles,
+    stored,
+)
 
-Derivation = TypeVar("Derivation", bound=Callable[..., Any])
-
-
-class Need(Enum):
-    """An input of a test or a score, by the name that its `no_...` status uses.
-
-    Examples
-    --------
-    >>> needs = (daskbt.Need.VAR, daskbt.Need.ES)
-    >>> [need.value for need in needs]
-    ['value_at_risk', 'expected_shortfall']
-    """
-
-    VAR = "value_at_risk"
-    QUANTILES = "quantiles"
-    """A VaR at any level from the median up."""
-    ES = "expected_shortfall"
-    TAIL = "tail"
-    PIT = "pit"
-    EXPECTILE = "expectile"
-    MEAN = "forecast_mean"
-    STD = "forecast_std"
-    CAPITAL = "capital"
-    MEASURE = "measure"
-    """The risk measure that the settings choose, on the days when its coverage is known."""
-
-
-MEASURES: dict[Measure, Need] = {
-    "var": Need.VAR,
-    "es": Need.ES,
-    "expectile": Need.EXPECTILE,
-    "capital": Need.CAPITAL,
-}
-
-SOURCE_COLUMNS = {
-    Need.ES: "es_source",
-    Need.TAIL: "tail_source",
-    Need.PIT: "pit_source",
-    Need.EXPECTILE: "expectile_source",
-    Need.MEASURE: "measure",
-}
-"""The result columns that say whether an input was reported or derived, and how."""
+__all__ = [
+    "MEASURES",
+    "SOURCE_COLUMNS",
+    "Input",
+    "Need",
+    "chosen_measure",
+    "coverage",
+    "curve",
+    "curve_expectile",
+    "curve_of",
+    "curve_of_days",
+    "expected_loss",
+    "input_of",
+    "losses",
+    "once_per_window",
+    "quantiles",
+    "sound_tail",
+    "stored",
+    "usual_measure",
+    "variables_behind",
+]
 
 
 @dataclass(frozen=True)
@@ -73,74 +59,11 @@ class Input:
     """Where each series' values came from."""
 
 
-def once_per_window(derive: Derivation) -> Derivation:
-    """Keep what `derive(window, *key)` gives in the window's memo."""
-
-    @wraps(derive)
-    def remembered(window: Window, *key: Any) -> Any:
-        name = (derive.__qualname__, *key)
-        if name not in window.memo:
-            with np.errstate(all="ignore"):
-                window.memo[name] = derive(window, *key)
-        return window.memo[name]
-
-    return cast(Derivation, remembered)
-
-
-@once_per_window
-def stored(window: Window, name: str, level: float | None = None) -> np.ndarray:
-    """A cube variable as it is stored; all NaN if the cube lacks it."""
-    values = window.series(name, level)
-    return _by_series(window, np.nan if values is None else values)
-
-
-def _by_series(window: Window, values: np.ndarray | float) -> np.ndarray:
-    shape = (len(window.block.models), *window.positions.shape)
-    return np.broadcast_to(values, shape).reshape(-1, shape[-1])
-
-
-@once_per_window
-def losses(window: Window) -> np.ndarray:
-    pnl = window.series("pnl")
-    return _by_series(window, np.nan if pnl is None else -pnl)
-
-
-def quantiles(window: Window) -> np.ndarray:
-    """(level, series, day): the VaR at every level of the cube."""
-    return window.quantiles.reshape(len(window.quantiles), -1, window.positions.shape[-1])
-
-
-@once_per_window
-def curve(window: Window) -> Curve:
-    return curve_of(window, slice(None))
-
-
-def curve_of(window: Window, series: np.ndarray | slice) -> Curve:
-    """The curves of some series only, for work that would not fit in memory for all."""
-    return _curve(window, lambda values: values[..., series, :])
-
-
-def curve_of_days(window: Window, series: slice, days: np.ndarray) -> Curve:
-    """The curves of the marked days of some series, as one series."""
-    return _curve(window, lambda values: values[..., series, :][..., days][..., None, :])
-
-
-def _curve(window: Window, chosen: Callable[[np.ndarray], np.ndarray]) -> Curve:
-    held = window.block.levels["level"]
-    es = {
-        index: chosen(stored(window, "expected_shortfall", level))
-        for level in window.block.levels.get("es_level", ())
-        if (index := levels.position(held, level)) is not None
-    }
-    in_order = window.in_order.reshape(losses(window).shape)
-    return Curve(held, np.ascontiguousarray(chosen(quantiles(window))), es, chosen(in_order))
-
-
 @once_per_window
 def _suspects(window: Window) -> tuple[np.ndarray, np.ndarray]:
     """The flat positions of the few days whose quantiles may be faulty, and those quantiles."""
     days = np.flatnonzero(~window.in_order)
-    return days, window.quantiles.reshape(len(window.quantiles), -1)[:, days]
+    return days, window.lazy_quantiles.of_cells(days)
 
 
 def _among_suspects(window: Window, holds: np.ndarray) -> np.ndarray:
@@ -151,10 +74,16 @@ def _among_suspects(window: Window, holds: np.ndarray) -> np.ndarray:
 
 def _crossings(window: Window, index: int | None) -> np.ndarray:
     """Days on which the quantile at `index` (None: any) is out of order with a neighbour."""
-    crossing = out_of_order(_suspects(window)[1])
+    crossing = _suspects_crossing(window)
     return _among_suspects(
         window, np.asarray(crossing.any(axis=0)) if index is None else crossing[index]
     )
+
+
+@once_per_window
+def _suspects_crossing(window: Window) -> np.ndarray:
+    suspects = _suspects(window)[1]
+    return out_of_order(suspects) if suspects.size else np.zeros(suspects.shape, dtype=bool)
 
 
 @once_per_window
@@ -186,9 +115,9 @@ def _either(*faults: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 def _value_at_risk(window: Window, level: float) -> Input:
     index = levels.position(window.block.levels["level"], level)
+    var = stored(window, "value_at_risk", level)
     if index is None:
-        return Input(stored(window, "value_at_risk", level))
-    var = quantiles(window)[index]
+        return Input(var)
     faults = _finite(var)
     if (negative := var < 0).any():
         both = ~np.isnan(var + losses(window))
@@ -199,6 +128,7 @@ def _value_at_risk(window: Window, level: float) -> Input:
 
 def _any_quantile(window: Window) -> Input:
     held = window.block.levels["level"].tolist()
+    quantiles(window)  # Gathered at once, they cost much less than level by level.
     each = [input_of(window, Need.VAR, level) for level in held if level >= 0.5]
     # Any one VaR stands for the day, and the last has the fewest negative values.
     values = each[-1].values if each else stored(window, Need.QUANTILES.value)
@@ -327,13 +257,6 @@ def _expectile(window: Window, level: float) -> Input:
     return Input(given.values, {**given.faults, "curve_too_short": unsolved}, given.source)
 
 
-def usual_measure(variables: Container[str], held: np.ndarray) -> Measure:
-    """The measure to test if the settings name none, given a cube's variables and levels."""
-    if "capital" in variables:
-        return "capital"
-    return "es" if "expected_shortfall" in variables or tail_levels(held) >= 3 else "var"
-
-
 @once_per_window
 def coverage(window: Window, measure: Measure, level: float) -> np.ndarray:
     """Each day's level of coverage: the forecast chance that the loss passes the measure."""
@@ -389,18 +312,3 @@ def _input(window: Window, need: Need, level: float) -> Input:
             return Input(std, {**_finite(std), "not_positive": std <= 0})
         case _:
             return Input(stored(window, need.value), _finite(stored(window, need.value)))
-
-
-def variables_behind(need: Need) -> tuple[str, ...]:
-    """The cube variables that an input is read or derived from, beside P&L and VaR."""
-    match need:
-        case Need.TAIL:
-            return ("expected_shortfall",)
-        case Need.PIT:
-            return ("pit", "expected_shortfall")
-        case Need.EXPECTILE:
-            return ("expectile", "forecast_mean", "expected_shortfall")
-        case Need.MEASURE:
-            return ("capital", *variables_behind(Need.EXPECTILE))
-        case _:
-            return (need.value,)

@@ -8,14 +8,17 @@ import numpy as np
 
 from daskbt.cube.block import Window
 from daskbt.kernels.alignment import count_days
+from daskbt.kernels.compiled import uniform
 from daskbt.kernels.excess_simulation import count_draws
 from daskbt.kernels.excess_sum import SMALLEST_P_VALUE, chance_of_at_least, terms_of_sum
-from daskbt.kernels.shapes import mark_new_shapes, numbered
+from daskbt.kernels.shapes import mark_new_curves, mark_new_shapes, numbered
 from daskbt.statistics import inputs
 from daskbt.statistics.sample import Sample
 
 # So many at a time stay in the cache.
 _LAWS_AT_ONCE, _DAYS_AT_ONCE = 8192, 65536
+# So few are compared sooner along the days than along the levels.
+_FEW_LEVELS = 4
 
 
 class _Laws(NamedTuple):
@@ -69,13 +72,17 @@ def chances_of_each(
 
 def _new_shapes(sample: Sample) -> np.ndarray:
     """(series, day): false where the day's forecast is the day before's, times a factor."""
-    window, quantiles = sample.window, inputs.quantiles(sample.window)
-    var, is_whole = np.ascontiguousarray(sample.var), sample.n == quantiles.shape[-1]
-    is_new = np.zeros(quantiles.shape[1:], bool)
-    es_levels = window.block.levels.get("es_level", ())
-    reported = [inputs.stored(window, "expected_shortfall", each) for each in es_levels]
-    for values in (*quantiles, *reported):
-        mark_new_shapes(np.ascontiguousarray(values), var, is_whole, is_new)
+    window, var = sample.window, uniform(sample.var)
+    is_whole, is_new = sample.n == var.shape[-1], np.zeros(var.shape, bool)
+    es_levels, levels = window.block.levels.get("es_level", ()), window.block.levels["level"]
+    each = [inputs.stored(window, "expected_shortfall", level) for level in es_levels]
+    if len(levels) > _FEW_LEVELS:
+        stored = uniform(window.block.values["value_at_risk"])
+        mark_new_curves(stored, uniform(window.positions), var, is_new)
+    else:
+        each += [inputs.stored(window, "value_at_risk", level) for level in levels]
+    for values in each:
+        mark_new_shapes(uniform(values), var, is_whole, is_new)
     return is_new
 
 
@@ -100,9 +107,8 @@ def _chances(
 ) -> Chances:
     a, options = sample.tail_probability, sample.options
     weights = np.broadcast_to(weight, offsets.shape)
-    scale, observed, striking, negative = terms_of_sum(
-        sample.loss[rows], sample.var[rows], sample.es[rows], weights, offsets
-    )
+    by_day = (sample.loss[rows], sample.var[rows], sample.es[rows], weights, offsets)
+    scale, observed, striking, negative = terms_of_sum(*map(uniform, by_day))
     if per_exception:
         observed = observed / sample.exceptions[rows]
     at_least, at_most = np.full((2, len(observed)), np.nan)

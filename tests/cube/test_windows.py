@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import daskbt
+from daskbt.cube.block import Block, Window
 from daskbt.kernels.alignment import gather_by_level, last_positions, packed
 from tests.cubes import student_cube
 
@@ -62,3 +63,21 @@ def test_packing_keeps_the_order():
     values, keep = random.normal(size=(6, 9)), random.uniform(size=(6, 9)) < 0.7
     for row, kept, result in zip(values, keep, packed(values, keep), strict=True):
         np.testing.assert_array_equal(result[: kept.sum()], row[kept])
+
+
+@pytest.mark.parametrize("levels", [1, 2, 9])
+def test_quantiles_left_in_the_block_read_like_gathered_ones(levels):
+    random = np.random.default_rng(levels)
+    values = np.sort(random.normal(size=(2, 6, 20, levels)))
+    faulty = random.uniform(size=values[:, 2:].shape) < 0.05
+    values[:, 2:][faulty] = random.choice([np.nan, np.inf, -np.inf, 0], faulty.sum())
+    positions = last_positions(random.uniform(size=(6, 20)) < 0.5, 10)
+    window = Window(Block(np.arange(6), ("a", "b"), None, {}, {"value_at_risk": values}), positions)
+    by_day = values[:, np.arange(6)[:, None], positions]
+    by_day[:, positions < 0] = np.nan
+    sound = np.isfinite(by_day).all(axis=-1) & (by_day[..., 1:] >= by_day[..., :-1]).all(axis=-1)
+    np.testing.assert_array_equal(window.in_order, sound)
+    cells = random.permutation(120)[:70]
+    some = window.lazy_quantiles.of_cells(cells)
+    np.testing.assert_array_equal(some, by_day.reshape(120, levels)[cells].T)
+    assert not window.lazy_quantiles.is_gathered

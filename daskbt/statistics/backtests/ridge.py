@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
+from daskbt.kernels.compiled import uniform
 from daskbt.kernels.realised_interval import sum_interval
 from daskbt.kernels.ridge_margins import ridge_margins
 from daskbt.statistics.entry import Backtest, Outcome
@@ -44,9 +45,8 @@ def _ridge(sample: Sample, relative: bool) -> Outcome:
     else:
         found = chances(sample, _relative_weight(sample) if relative else 1.0)
     margins = np.empty(sample.usable.shape)
-    statistic, variance = ridge_margins(
-        sample.loss, sample.var, sample.es, sample.tail_probability, relative, margins
-    )
+    loss, var, es = map(uniform, (sample.loss, sample.var, sample.es))
+    statistic, variance = ridge_margins(loss, var, es, sample.tail_probability, relative, margins)
     z = np.where(sample.exceptions > 0, statistic / np.sqrt(variance / sample.n), np.nan)
     return Outcome(
         statistic,

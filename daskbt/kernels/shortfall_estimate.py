@@ -30,7 +30,7 @@ def shortfall_estimate(
 def _estimate(
     loss: np.ndarray, var: np.ndarray, es: np.ndarray, tail: np.ndarray, days: np.ndarray
 ) -> np.ndarray:
-    excess, factor, mean_var, mean_spread = _refit(*map(uniform, (loss, var, es)), tail)
+    excess, factor, mean_var, mean_spread = _refit(uniform(loss), uniform(var), uniform(es), tail)
     with np.errstate(all="ignore"):
         sums = np.vstack([excess.sum(axis=1), sum_interval(excess, np.abs(factor) * mean_spread)])
         estimate: np.ndarray = mean_var + sums / (days * tail)

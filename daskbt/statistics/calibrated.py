@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from scipy import stats
+from scipy.special import poch, stdtrit
 
 from daskbt.cube.block import Window
 from daskbt.kernels.diebold_mariano import (
@@ -164,8 +164,9 @@ def _student_ratios(level: float) -> tuple[np.ndarray, float]:
     A Student t is matched with the Pareto tail of the same density at the VaR and mean beyond it.
     """
     freedom = np.append(1 / np.linspace(1e-4, 0.6, 60), _USUAL_FREEDOM)
-    var = stats.t.ppf(level, freedom)
-    hazard = stats.t.pdf(var, freedom) / (1 - level)
+    var = stdtrit(freedom, level)
+    peak = poch(freedom / 2, 0.5) / np.sqrt(freedom * np.pi)
+    hazard = peak * np.exp(-(freedom + 1) / 2 * np.log1p(var**2 / freedom)) / (1 - level)
     mean_excess = hazard * (freedom + var**2) / (freedom - 1) - var
     shape, ratio = 1 - 1 / (hazard * mean_excess), mean_excess / var
     between = (SHAPES[1:] + SHAPES[:-1]) / 2

@@ -16,7 +16,7 @@ from scipy import stats
 
 from benchmarks.findings_study import WORLDS, World, cube_of, shocks
 from daskbt.bank.alarms import alarm_columns
-from daskbt.bank.monitor import DAYS, Monitor, threshold
+from daskbt.bank.monitor import DAYS, AlarmMonitor, threshold
 from daskbt.bank.options import BankOptions
 from daskbt.bank.plan import BankPlan, plan_bank
 from daskbt.cube.block import Block
@@ -47,11 +47,11 @@ def first_alarms(block: Block, plan: BankPlan, first_night: int = DAYS) -> pl.Da
     """A row for each desk that has an alarm on some night: the first night, and what it said."""
     # A detector that is never restarted is never lower, so it shows which nights to look at.
     whole = block.window(None)
-    may_be = Monitor(whole, plan).path(whole) >= THRESHOLD
+    may_be = AlarmMonitor(whole, plan).path(whole) >= THRESHOLD
     found = [pl.DataFrame(schema={"row": pl.Int64, "night": pl.Int64})]
     for night in range(first_night, len(block.dates)):
         if (rows := np.flatnonzero(may_be[:, night])).size:
-            facts = Monitor(as_of(block, rows, night).window(DAYS), plan).facts()
+            facts = AlarmMonitor(as_of(block, rows, night).window(DAYS), plan).facts()
             said = alarm_columns(facts, plan.of_desks(rows))
             found.append(said.with_columns(row=rows, night=np.int64(night)).filter("alarm"))
             may_be[rows[said["alarm"].to_numpy()]] = False

@@ -85,9 +85,9 @@ def study(returns):
 
 
 def caught_alone(pnl, early):
-    from daskbt.checks.values import Series, timing_of
+    from daskbt.checks.values import DailySeries, timing_of
 
-    return len(timing_of(Series(pnl, early, 0.99)).found) / len(pnl)
+    return len(timing_of(DailySeries(pnl, early, 0.99)).found) / len(pnl)
 
 
 if __name__ == "__main__":

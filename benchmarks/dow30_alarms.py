@@ -17,7 +17,7 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.alarm_study import THRESHOLD, opened
-from daskbt.bank.monitor import DAYS, Monitor
+from daskbt.bank.monitor import DAYS, AlarmMonitor
 
 MODELS = ("historical", "ewma")
 YEARS = range(1991, 2009)
@@ -44,7 +44,7 @@ def forecasts(returns: Path) -> xr.Dataset:
 def by_night(cube: xr.Dataset) -> dict[str, pd.DataFrame]:
     """On (date, stock): whether there was an alarm, and whether the zone was red."""
     block, plan = opened(cube)
-    monitor, dates = Monitor(block.window(DAYS), plan), pd.DatetimeIndex(block.dates)
+    monitor, dates = AlarmMonitor(block.window(DAYS), plan), pd.DatetimeIndex(block.dates)
     evidence = [monitor.evidence(back) for back in range(len(dates))][::-1]
     beyond = -block.values["pnl"] > block.series("value_at_risk", 0.99)[0]
     return {

@@ -19,10 +19,10 @@ from daskbt.library.calls import as_settings, public, tell
 from daskbt.library.datasets import by_blocks, in_words
 from daskbt.library.keywords import CubeForecastKeywords, CubeTestKeywords, SourceKeywords
 from daskbt.library.options import CubeForecastOptions, CubeTestOptions
-from daskbt.library.series import Series, table_of
+from daskbt.library.series import SeriesKeywords, table_of
 from daskbt.sources import SourceOptions, open_source
 from daskbt.statistics.added import SCORE_KIND, TEST_KIND
-from daskbt.statistics.datasets import Layout, layout_of_comparisons, layout_of_tests
+from daskbt.statistics.datasets import ResultLayout, layout_of_comparisons, layout_of_tests
 from daskbt.statistics.engine import Columns, run_comparisons, run_tests
 from daskbt.statistics.plan import Item, Plan, make_plan, up_to
 from daskbt.tables.advice import in_keywords
@@ -31,11 +31,11 @@ Step = Callable[[Block, Plan], object]
 Settings = TypeVar("Settings", bound=SourceOptions)
 
 
-class _Testing(CubeTestKeywords, Series, total=False):
+class _Testing(CubeTestKeywords, SeriesKeywords, total=False):
     pass
 
 
-class _Reading(SourceKeywords, Series, total=False):
+class _Reading(SourceKeywords, SeriesKeywords, total=False):
     pass
 
 
@@ -243,7 +243,7 @@ def _block_size(cube: xr.Dataset, plan: Plan) -> int:
     return desks_per_block(cube, tails=plan.needs_tails)
 
 
-def _joined(source: Any, cube: xr.Dataset, layout: Layout, step: Step) -> xr.Dataset:
+def _joined(source: Any, cube: xr.Dataset, layout: ResultLayout, step: Step) -> xr.Dataset:
     blocks = _per_block(cube, layout.plan, step)
     if isinstance(source, xr.Dataset) and is_dask_collection(source):
         spans = desk_slices(cube.sizes["desk"], _block_size(cube, layout.plan))

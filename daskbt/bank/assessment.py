@@ -31,7 +31,7 @@ from daskbt.bank.groups import DailySums
 from daskbt.bank.ledger import Ledger, Windows
 from daskbt.bank.part import Part
 from daskbt.bank.plan import BankPlan
-from daskbt.bank.regulation import NOW, Regulation, measure
+from daskbt.bank.regulation import NOW, Regulation, regulatory_figures
 from daskbt.bank.reported import handovers
 from daskbt.bank.sums import added
 from daskbt.cube.block import Block, Window
@@ -98,7 +98,7 @@ def assess_block(
     issues, pooled = data_issues.check_block(window, windows)
     facts = {table.name: table.facts(view) for table in DESK_TABLES if table.facts}
     return BlockAssessment(
-        regulation=measure(windows),
+        regulation=regulatory_figures(windows),
         by_day=rollups.count_by_day(ledger, windows.days(NOW)),
         evidence=found,
         p_value_before=p_value_before,

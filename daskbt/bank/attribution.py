@@ -4,8 +4,9 @@ import numpy as np
 
 from daskbt.bank.columns import Arrays, ratio
 from daskbt.bank.ledger import Windows
-from daskbt.bank.rules import NO_ZONE, RED, RuleSet
+from daskbt.bank.rules import NO_ZONE, RuleSet
 from daskbt.kernels.attribution import attribution, correlation_bounds
+from daskbt.statistics.status import RED_CODE
 
 
 def measure_attribution(windows: Windows) -> Arrays:
@@ -40,7 +41,9 @@ def measure_attribution(windows: Windows) -> Arrays:
             at_worst, at_best = _extremes(
                 *_on((window & paired)[rows], pnl[rows], theoretical[rows]), rules
             )
-            zone[rows] = np.where((zone[rows] == NO_ZONE) & (at_best == RED), RED, zone[rows])
+            zone[rows] = np.where(
+                (zone[rows] == NO_ZONE) & (at_best == RED_CODE), RED_CODE, zone[rows]
+            )
             worst[rows] = np.maximum(at_worst, zone[rows])
         for name, column in zip(found, (days, missing, spearman, ks, zone, worst), strict=True):
             found[name][:, end] = column

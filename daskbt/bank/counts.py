@@ -12,7 +12,7 @@ from daskbt.bank.rules import RuleSet
 from daskbt.kernels.var_faults import has_wrong_sign, is_negative_and_exceeded
 
 
-class Lack(IntEnum):
+class MissingEvidence(IntEnum):
     """Why a count cannot give a good verdict. The lowest that holds is reported."""
 
     HORIZON = 0
@@ -48,7 +48,7 @@ class Counts:
 
     @property
     def complete(self) -> np.ndarray:
-        complete: np.ndarray = self.lack == Lack.NOTHING
+        complete: np.ndarray = self.lack == MissingEvidence.NOTHING
         return complete
 
     def zone(self, rules: RuleSet) -> np.ndarray:
@@ -60,9 +60,11 @@ def count(windows: Windows, level: float) -> Counts:
     days = windows.total(ledger.trading)
     unknown = np.full(days.shape, np.nan, np.float32)
     if ledger.plan.statistics.options.horizon > 1:
-        return Counts(unknown, unknown, unknown, np.full(days.shape, Lack.HORIZON, np.int8))
+        return Counts(
+            unknown, unknown, unknown, np.full(days.shape, MissingEvidence.HORIZON, np.int8)
+        )
     if level not in ledger.var:
-        return Counts(unknown, unknown, unknown, np.full(days.shape, Lack.VAR, np.int8))
+        return Counts(unknown, unknown, unknown, np.full(days.shape, MissingEvidence.VAR, np.int8))
 
     no_var = absent(windows, ledger.var[level])
     no_pnl = {kind: absent(windows, loss) for kind, loss in ledger.loss.items()}
@@ -77,16 +79,16 @@ def count(windows: Windows, level: float) -> Counts:
         before = np.fmax(before, total)
         infinite |= np.isinf(loss)
     lacks = {
-        Lack.DATA: windows.total(ledger.has_values) == 0,
-        Lack.VAR: no_var,
-        Lack.HYPOTHETICAL_PNL: no_pnl[HYPOTHETICAL],
-        Lack.ACTUAL_PNL: no_pnl.get(ACTUAL, np.False_),
-        Lack.FINITE_VALUES: windows.total(infinite) > 0,
-        Lack.RIGHT_SIGN: _wrong_sign(windows, level),
-        Lack.ORDERED_QUANTILES: windows.total(ledger.crossed[level]) > 0,
-        Lack.DAYS: days < ledger.plan.rules.days,
+        MissingEvidence.DATA: windows.total(ledger.has_values) == 0,
+        MissingEvidence.VAR: no_var,
+        MissingEvidence.HYPOTHETICAL_PNL: no_pnl[HYPOTHETICAL],
+        MissingEvidence.ACTUAL_PNL: no_pnl.get(ACTUAL, np.False_),
+        MissingEvidence.FINITE_VALUES: windows.total(infinite) > 0,
+        MissingEvidence.RIGHT_SIGN: _wrong_sign(windows, level),
+        MissingEvidence.ORDERED_QUANTILES: windows.total(ledger.crossed[level]) > 0,
+        MissingEvidence.DAYS: days < ledger.plan.rules.days,
     }
-    lack = np.select(list(lacks.values()), list(lacks), Lack.NOTHING).astype(np.int8)
+    lack = np.select(list(lacks.values()), list(lacks), MissingEvidence.NOTHING).astype(np.int8)
     return Counts(after[HYPOTHETICAL], after[ACTUAL], before, lack)
 
 
@@ -117,3 +119,6 @@ def absent(windows: Windows, values: np.ndarray) -> np.ndarray:
     """(desk, window): whether a series has no value at all there."""
     none: np.ndarray = windows.total(~np.isnan(values)) == 0
     return none
+
+
+Lack = MissingEvidence  # As first released.

@@ -71,14 +71,14 @@ def check_block(window: Window, windows: Windows) -> tuple[Arrays, dict[str, Any
     return facts, {"rises": timing.rises, "new_desks": new}
 
 
-def _series(window: Window, plan: BankPlan) -> values.Series:
+def _series(window: Window, plan: BankPlan) -> values.DailySeries:
     def of(name: str, level: float | None = None) -> Any:
         held = window.series(name, level)
         return held if held is None or held.ndim == 2 else held[0]
 
     es_level = plan.levels.es
     es = None if es_level is None else of("expected_shortfall", es_level)
-    return values.Series(
+    return values.DailySeries(
         of("pnl"),
         of("value_at_risk", plan.levels.high),
         plan.levels.high,

@@ -23,7 +23,7 @@ from daskbt.bank import (
 from daskbt.bank.columns import Arrays
 from daskbt.bank.data_issues import reasons
 from daskbt.bank.ledger import Windows
-from daskbt.bank.monitor import Monitor
+from daskbt.bank.monitor import AlarmMonitor
 from daskbt.bank.part import Part
 from daskbt.bank.regulation import NOW
 from daskbt.cube.block import Window
@@ -71,7 +71,7 @@ def _confidence_rows(part: Part) -> pl.DataFrame | None:
 
 
 def _alarm_facts(view: BlockView) -> Arrays:
-    return Monitor(view.window, view.windows.ledger.plan).facts()
+    return AlarmMonitor(view.window, view.windows.ledger.plan).facts()
 
 
 def _attention_rows(part: Part) -> pl.DataFrame:

@@ -11,6 +11,7 @@ from daskbt.bank.ledger import HYPOTHETICAL, Ledger, Windows
 from daskbt.bank.plan import BankPlan
 from daskbt.bank.rules import VAR_99, VAR_975, ZONES
 from daskbt.cube.block import Block, Window
+from daskbt.kernels.exceedance import excess_loss, realised_es
 from daskbt.statistics.inputs import Need, input_of
 
 
@@ -37,7 +38,7 @@ def _realised_es_ratio(windows: Windows) -> np.ndarray:
     faulty = ledger.spread(faulty) | np.isinf(loss)
     present = ~(np.isnan(loss) | np.isnan(var) | np.isnan(es))
     loss, var, es = (np.where(present & ~faulty, values, 0) for values in (loss, var, es))
-    realised = windows.total(var + np.maximum(loss - var, 0) / (1 - level))
+    realised = windows.total(realised_es(var, excess_loss(loss, var), 1 - level))
     sound = windows.total(present & faulty) == 0
     return np.where(sound, ratio(realised, windows.total(es)), np.nan)
 

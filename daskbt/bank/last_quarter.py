@@ -8,7 +8,8 @@ from daskbt.bank.dates import about_previous
 from daskbt.bank.earlier_run import EarlierRun
 from daskbt.bank.plan import BankPlan
 from daskbt.bank.regulation import QUARTER_END, Regulation, standings
-from daskbt.bank.rules import AMBER, NO_ZONE, RED, STANDINGS
+from daskbt.bank.rules import NO_ZONE, STANDINGS
+from daskbt.statistics.status import AMBER_CODE, RED_CODE
 
 
 def last_quarter_standings(
@@ -34,7 +35,7 @@ def last_quarter_standings(
     before = _codes(earlier.last_quarter(then), plan) if quarters == 1 else unknown
     worked_out = or_standardised(standings(regulation, plan, QUARTER_END, before), plan)
     # Amber or standardised: that may turn on an assessment which no run has seen.
-    return np.where((worked_out == AMBER) & (quarters > 1), NO_ZONE, worked_out)
+    return np.where((worked_out == AMBER_CODE) & (quarters > 1), NO_ZONE, worked_out)
 
 
 def _codes(table: pl.DataFrame, plan: BankPlan) -> np.ndarray:
@@ -48,4 +49,4 @@ def or_standardised(codes: np.ndarray, plan: BankPlan) -> np.ndarray:
     assessable = plan.has_both_levels and (
         "pnl_theoretical" in plan.variables or not plan.rules.attribution_binds
     )
-    return np.where(plan.is_desk & (codes == NO_ZONE) & assessable, RED, codes)
+    return np.where(plan.is_desk & (codes == NO_ZONE) & assessable, RED_CODE, codes)

@@ -14,6 +14,7 @@ from daskbt.bank.side_files import is_covered
 from daskbt.cube import levels
 from daskbt.cube.block import Block
 from daskbt.kernels.alignment import count_between, nth_positions, running_counts
+from daskbt.kernels.exceedance import has_both, is_exception, is_regulatory_exception
 from daskbt.kernels.var_faults import crossed
 
 HYPOTHETICAL, ACTUAL = "hypothetical", "actual"
@@ -81,11 +82,16 @@ class Ledger:
             self._exceptions[kind, level] = self._find_exceptions(self.loss[kind], self.var[level])
         return self._exceptions[kind, level]
 
+    def observed(self, among: np.ndarray) -> np.ndarray:
+        """(desk, 2, day): of the days `among`, those with a P&L and a VaR, and their exceptions."""
+        loss, var = self.loss[HYPOTHETICAL], self.var[self.plan.levels.high]
+        present = among & has_both(loss, var)
+        return np.stack([present, present & is_exception(loss, var)], 1)
+
     def _find_exceptions(self, loss: np.ndarray, var: np.ndarray) -> np.ndarray:
-        covered = (loss <= var) & np.isfinite(loss) & np.isfinite(var)
-        exceptions: np.ndarray = self.trading & ~covered
+        exceptions: np.ndarray = self.trading & is_regulatory_exception(loss, var)
         if self.off_days.any():
-            exceptions |= self.off_days & (loss > var)
+            exceptions |= self.off_days & is_exception(loss, var)
         return exceptions
 
     @cached_property

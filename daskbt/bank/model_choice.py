@@ -14,7 +14,7 @@ from daskbt.kernels.confidence_set import confidence_p_values
 from daskbt.kernels.diebold_mariano import diebold_mariano
 from daskbt.statistics import inputs
 from daskbt.statistics.calibrated import without_simulation
-from daskbt.statistics.comparison import daily_scores, verdicts
+from daskbt.statistics.comparison import comparison_status, daily_scores, verdicts
 from daskbt.statistics.options import BacktestOptions
 from daskbt.statistics.status import OK, everywhere, first_fault
 
@@ -107,12 +107,7 @@ def comparison_columns(
     status = everywhere(OK, test.n.shape) if status is None else status.copy()
     status[(status == OK) & (test.n == 0)] = "no_scores"
     status[:, benchmark] = "is_benchmark"
-    faults = {
-        "too_few_days": test.n < max(options.min_days, 2 * options.horizon),
-        "constant_difference": test.constant,
-        "undefined": np.isnan(test.p_value),
-    }
-    reasons = first_fault(faults, status).ravel()
+    reasons = comparison_status(test, options, status).ravel()
 
     def if_ok(values: np.ndarray) -> pl.Series:
         return numbers(np.where(reasons == OK, values.ravel(), np.nan))

@@ -37,7 +37,7 @@ def threshold(false_alarms_per_1000: float) -> float:
 
 
 @dataclass(frozen=True)
-class Monitor:
+class AlarmMonitor:
     """Of a block's reported model."""
 
     window: Window

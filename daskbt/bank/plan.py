@@ -40,9 +40,9 @@ from daskbt.bank.supervised import about_choices, add_ons
 from daskbt.bank.totals import Totals
 from daskbt.checks.catalogue import Issue, issues_of
 from daskbt.cube.block import TRADING_DAY_VARIABLES, Block, dates_searched
-from daskbt.cube.names import former_names, matching_names
+from daskbt.cube.names import desk_named, former_names
 from daskbt.cube.variables import BANK_TOTAL, DESK, DESK_KIND, desk_kinds, groupings
-from daskbt.errors import InputError, unknown_name
+from daskbt.errors import InputError
 from daskbt.statistics import comparison_tests
 from daskbt.statistics.cells import CELL_VARIABLES
 from daskbt.statistics.plan import Item, Plan
@@ -194,12 +194,7 @@ class BankPlan:
 
 
 def known_desk(name: str, cube: xr.Dataset) -> str:
-    desks = cube["desk"].to_numpy()
-    if name in desks:
-        return name
-    if found := matching_names([name], desks.tolist(), former_names(cube)):
-        return found[name]
-    raise unknown_name("desk", name, desks)
+    return desk_named(name, cube["desk"].to_numpy().tolist(), former_names(cube))
 
 
 def with_bank_total(cube: xr.Dataset, name: str | None) -> xr.Dataset:

@@ -43,9 +43,7 @@ def pooled(ledger: Ledger) -> dict[str, np.ndarray]:
     plan = ledger.plan
     if plan.explanations is None:
         return {}
-    loss, var = ledger.loss[HYPOTHETICAL], ledger.var[plan.levels.high]
-    present = np.isfinite(loss) & np.isfinite(var) & plan.is_desk[ledger.rows, None]
-    return {"register": np.stack([present, present & (loss > var)]).sum(axis=1)}
+    return {"register": ledger.observed(plan.is_desk[ledger.rows, None]).sum(axis=0)}
 
 
 def find_days(windows: Windows) -> Arrays:

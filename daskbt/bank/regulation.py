@@ -7,24 +7,14 @@ import polars as pl
 
 from daskbt.bank.attribution import measure_attribution
 from daskbt.bank.columns import Arrays, concatenated, named, numbers, whole
-from daskbt.bank.counts import Counts, Lack, count, uncounted
+from daskbt.bank.counts import Counts, MissingEvidence, count, uncounted
 from daskbt.bank.desk_info import OUT
 from daskbt.bank.ledger import Windows
 from daskbt.bank.plan import BankPlan
-from daskbt.bank.rules import (
-    AMBER,
-    GREEN,
-    NO_ZONE,
-    RED,
-    STANDINGS,
-    VAR_99,
-    VAR_975,
-    ZONES,
-    standing,
-)
+from daskbt.bank.rules import NO_ZONE, STANDINGS, VAR_99, VAR_975, ZONES, standing
 from daskbt.cube.levels import percent
 from daskbt.kernels.alignment import count_days
-from daskbt.statistics.status import OK
+from daskbt.statistics.status import AMBER_CODE, GREEN_CODE, OK, RED_CODE
 
 BEFORE, NOW, QUARTER_END = 0, 1, 2
 """The windows of every array here. The last is there only if last quarter must be worked out."""
@@ -51,7 +41,7 @@ class Regulation:
         )
 
 
-def measure(windows: Windows) -> Regulation:
+def regulatory_figures(windows: Windows) -> Regulation:
     ledger = windows.ledger
     missing = np.zeros_like(ledger.trading)
     for values in (*ledger.loss.values(), *ledger.var.values()):
@@ -86,12 +76,15 @@ def standings(
     # A series that the input holds, and the desk never has, is an exception on every day.
     for level, counts in ((VAR_99, regulation.at_99), (VAR_975, regulation.at_975)):
         if level in plan.levels.listed:
-            lacks = np.isin(counts.lack[:, end], (Lack.VAR, Lack.HYPOTHETICAL_PNL, Lack.ACTUAL_PNL))
+            lacks = np.isin(
+                counts.lack[:, end],
+                (MissingEvidence.VAR, MissingEvidence.HYPOTHETICAL_PNL, MissingEvidence.ACTUAL_PNL),
+            )
             failed |= is_due & lacks & (window["days"] > plan.rules.limit_975)
     worst = np.where(is_due | (window["pla_days"] > 0), window["pla_worst"], NO_ZONE)
-    pla = np.where((window["pla_zone"] == NO_ZONE) & (worst != RED), NO_ZONE, worst)
+    pla = np.where((window["pla_zone"] == NO_ZONE) & (worst != RED_CODE), NO_ZONE, worst)
     if not plan.rules.attribution_binds:
-        pla = np.full_like(pla, GREEN)
+        pla = np.full_like(pla, GREEN_CODE)
     failed |= plan.has_scope(OUT, plan.window_ends[end])
     return np.where(plan.is_desk, standing(pla, passed, failed, last_quarter), NO_ZONE)
 
@@ -115,8 +108,8 @@ def status_table(
     pla = np.where(is_desk, window["pla_zone"], NO_ZONE)
     pla_name = pla.copy()
     if rules.splits_amber:
-        known = (pla == AMBER) & (last_quarter != NO_ZONE)
-        pla_name[known] = len(ZONES) + (last_quarter[known] == RED)
+        known = (pla == AMBER_CODE) & (last_quarter != NO_ZONE)
+        pla_name[known] = len(ZONES) + (last_quarter[known] == RED_CODE)
     carried = standings(regulation, plan, end, last_quarter)
 
     lack_99, lack_975 = at_99.lack[:, end], at_975.lack[:, end]
@@ -170,15 +163,15 @@ def _counted_on(at_99: Counts, at_975: Counts, end: int) -> pl.Series:
 
 def _lack_in_words(lack: np.ndarray, days: np.ndarray, level: float, plan: BankPlan) -> pl.Series:
     words = {
-        Lack.HORIZON: _OVERLAPPING,
-        Lack.DATA: "no data",
-        Lack.VAR: f"no VaR at {percent(level)}%",
-        Lack.HYPOTHETICAL_PNL: "no hypothetical P&L",
-        Lack.ACTUAL_PNL: "no actual P&L",
-        Lack.FINITE_VALUES: "infinite values",
-        Lack.RIGHT_SIGN: "a VaR of the wrong sign",
-        Lack.ORDERED_QUANTILES: "crossed quantiles",
-        Lack.NOTHING: OK,
+        MissingEvidence.HORIZON: _OVERLAPPING,
+        MissingEvidence.DATA: "no data",
+        MissingEvidence.VAR: f"no VaR at {percent(level)}%",
+        MissingEvidence.HYPOTHETICAL_PNL: "no hypothetical P&L",
+        MissingEvidence.ACTUAL_PNL: "no actual P&L",
+        MissingEvidence.FINITE_VALUES: "infinite values",
+        MissingEvidence.RIGHT_SIGN: "a VaR of the wrong sign",
+        MissingEvidence.ORDERED_QUANTILES: "crossed quantiles",
+        MissingEvidence.NOTHING: OK,
     }
     short = "only " + whole(days).cast(pl.String) + f" of {plan.rules.days} days"
     in_words = pl.Series(lack).replace_strict({int(k): v for k, v in words.items()}, default=None)
@@ -198,3 +191,6 @@ def _attribution_status(window: Arrays, zone: np.ndarray, plan: BankPlan) -> pl.
     older = f"the last {full} complete pairs, passing over " + whole(missing).cast(pl.String)
     codes = np.select(list(faults.values()), range(len(faults)), -1)
     return named(codes, list(faults)).fill_null(short.zip_with(pl.Series(days < full), older))
+
+
+measure = regulatory_figures  # As first released.

@@ -8,7 +8,7 @@ from scipy.special import bdtr, bdtrc
 
 from daskbt.bank.columns import numbers, ratio, whole
 from daskbt.bank.groups import DailySums
-from daskbt.bank.ledger import HYPOTHETICAL, Ledger, ledger_dates
+from daskbt.bank.ledger import Ledger, ledger_dates
 from daskbt.bank.plan import BankPlan
 from daskbt.bank.rules import VAR_99, ZONES
 from daskbt.bank.sums import exact_sums, rounded_sums
@@ -101,11 +101,7 @@ def _zone_chances(desks: pl.DataFrame, plan: BankPlan) -> list[np.ndarray]:
 
 def count_by_day(ledger: Ledger, window: np.ndarray) -> DailySums:
     """Desks with a P&L and a VaR, and those with an exception: (group, 2, day)."""
-    loss, var = ledger.loss[HYPOTHETICAL], ledger.var[ledger.plan.levels.high]
-    present = window & np.isfinite(loss) & np.isfinite(var)
-    return ledger.plan.groups.daily_sums(
-        ledger.rows, np.stack([present, present & (loss > var)], 1)
-    )
+    return ledger.plan.groups.daily_sums(ledger.rows, ledger.observed(window))
 
 
 def failed_together(desks: np.ndarray, exceptions: np.ndarray, level: float) -> np.ndarray:

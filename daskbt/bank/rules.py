@@ -4,12 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from daskbt.statistics import status
+from daskbt.statistics.status import AMBER_CODE, GREEN_CODE, RED_CODE
+
 VAR_99, VAR_975 = 0.99, 0.975
 
-NO_ZONE, GREEN, AMBER, RED = -1, 0, 1, 2
-ZONES = ("green", "amber", "red")
+NO_ZONE = -1
+ZONES = status.ZONES
+GREEN, AMBER, RED = GREEN_CODE, AMBER_CODE, RED_CODE  # As first released.
 # A standing uses the same codes. Red there means: out of the internal model.
-STANDINGS = ("green", "amber", "standardised")
+STANDINGS = (status.GREEN, status.AMBER, "standardised")
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class RuleSet:
         """More data can only add exceptions, so amber and red hold without it, but not green."""
         return np.select(
             [exceptions >= self.red_from, exceptions >= self.amber_from, complete],
-            [RED, AMBER, GREEN],
+            [RED_CODE, AMBER_CODE, GREEN_CODE],
             NO_ZONE,
         ).astype(np.int8)
 
@@ -66,7 +70,9 @@ class RuleSet:
         spearman = np.round(spearman, 12)
         red = (spearman < self.spearman_red) | (ks > self.ks_red)
         green = (spearman > self.spearman_green) & (ks < self.ks_green)
-        return np.select([red, green, np.isnan(spearman + ks)], [RED, GREEN, NO_ZONE], AMBER)
+        return np.select(
+            [red, green, np.isnan(spearman + ks)], [RED_CODE, GREEN_CODE, NO_ZONE], AMBER_CODE
+        )
 
 
 def standing(
@@ -75,12 +81,12 @@ def standing(
     """Only a passed backtest makes a desk eligible, and only a green attribution brings it back."""
     return np.select(
         [
-            failed | (attribution == RED),
-            passed & (attribution == GREEN),
-            last_quarter == RED,
-            passed & (attribution == AMBER),
+            failed | (attribution == RED_CODE),
+            passed & (attribution == GREEN_CODE),
+            last_quarter == RED_CODE,
+            passed & (attribution == AMBER_CODE),
         ],
-        [RED, GREEN, RED, AMBER],
+        [RED_CODE, GREEN_CODE, RED_CODE, AMBER_CODE],
         NO_ZONE,
     )
 

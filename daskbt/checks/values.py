@@ -29,7 +29,7 @@ _WORDS = {
 }
 
 
-class Found(NamedTuple):
+class Suspicion(NamedTuple):
     row: int
     check: str
     first: int
@@ -39,7 +39,7 @@ class Found(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Series:
+class DailySeries:
     """(desk, day): each desk's own trading days, oldest first, for one model."""
 
     pnl: np.ndarray
@@ -51,20 +51,20 @@ class Series:
     es: tuple[np.ndarray, np.ndarray] | None = None
     """The ES, and the VaR at its level."""
 
-    def whole(self, row: int, check: str, detail: str) -> Found:
+    def whole(self, row: int, check: str, detail: str) -> Suspicion:
         held = np.flatnonzero(~np.isnan(self.pnl[row]) | ~np.isnan(self.var[row]))
-        return Found(row, check, int(held[0]), int(held[-1]), detail)
+        return Suspicion(row, check, int(held[0]), int(held[-1]), detail)
 
 
 class Timing(NamedTuple):
-    found: list[Found]
+    found: list[Suspicion]
     unproven: np.ndarray
     """By desk: its VaR moves in steps, of which none speaks against an early date."""
     rises: np.ndarray
     """Of all VaRs that move in steps: the rises on the day of a large loss, and the others."""
 
 
-def faults_of(series: Series) -> Iterator[Found]:
+def faults_of(series: DailySeries) -> Iterator[Suspicion]:
     found = np.zeros((len(series.pnl), len(Fault), 4))
     # Nearer the middle, a VaR says nothing about the size or sign of the P&L.
     var = series.var if series.level >= FAR_TAIL else np.full(series.var.shape, np.nan)
@@ -73,14 +73,14 @@ def faults_of(series: Series) -> Iterator[Found]:
         first, last, count, size = found[row, fault]
         check, words = _WORDS[Fault(fault)]
         days = "1 day" if count == 1 else f"{count:,.0f} days"
-        yield Found(row, check, int(first), int(last), words.format(days=days, size=size))
+        yield Suspicion(row, check, int(first), int(last), words.format(days=days, size=size))
     for name, values in series.other_pnl:
         yield from _against_hypothetical(series, name, values)
     if series.es is not None:
         yield from _against_var(series, *series.es)
 
 
-def _against_hypothetical(series: Series, name: str, other: np.ndarray) -> Iterator[Found]:
+def _against_hypothetical(series: DailySeries, name: str, other: np.ndarray) -> Iterator[Suspicion]:
     sums = np.zeros((len(other), 4))
     faults.agreement(series.pnl, other, sums)
     days, size, other_size, same_sign = sums.T
@@ -98,7 +98,7 @@ def _against_hypothetical(series: Series, name: str, other: np.ndarray) -> Itera
         yield series.whole(row, "sign", said)
 
 
-def _against_var(series: Series, es: np.ndarray, var: np.ndarray) -> Iterator[Found]:
+def _against_var(series: DailySeries, es: np.ndarray, var: np.ndarray) -> Iterator[Suspicion]:
     is_equal = (es == var) & (var != 0)
     for row in np.flatnonzero(is_equal.any(axis=1)).tolist():
         days = np.count_nonzero(np.abs(es[row] * var[row]) > 0)
@@ -109,10 +109,10 @@ def _against_var(series: Series, es: np.ndarray, var: np.ndarray) -> Iterator[Fo
         at = np.flatnonzero(is_far[row] & (es[row] > _OTHER_SCALE * np.nanmean(np.abs(var[row]))))
         if at.size:
             said = f"The ES is up to {np.max(es[row, at] / var[row, at]):,.0f} times the VaR."
-            yield Found(row, "units", int(at[0]), int(at[-1]), said)
+            yield Suspicion(row, "units", int(at[0]), int(at[-1]), said)
 
 
-def timing_of(series: Series) -> Timing:
+def timing_of(series: DailySeries) -> Timing:
     """Whether each VaR has already seen the P&L beside it."""
     counts = np.zeros((len(series.pnl), 5))
     if series.level >= FAR_TAIL and series.horizon == 1:

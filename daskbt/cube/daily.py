@@ -108,14 +108,14 @@ class _View(LazyArray):
             part = self.source.variables[name].isel(desk=wanted["desk"], date=span)
             return values_of(name, part.compute(scheduler="synchronous") if part.chunks else part)
 
-        values = _Days(self.source, delivered, self.source.months[span]).of(self.name)
+        values = _DeskDays(self.source, delivered, self.source.months[span]).of(self.name)
         for axis, dim in enumerate(self.dims):
             at = dates - span.start if dim == "date" else wanted[dim]
             values = values if dim == "desk" else values[(slice(None),) * axis + (at,)]
         return values
 
 
-class _Days:
+class _DeskDays:
     """Some desks over a run of dates. Masks are on (desk, date), or (model, desk, date)."""
 
     def __init__(

@@ -5,11 +5,11 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import xarray as xr
 
-from daskbt.errors import some
+from daskbt.errors import some, unknown_name
 
 FORMER_NAMES = "former_names"
 """The attribute of a store's cube that gives, for each name a desk once had, its name now."""
@@ -45,6 +45,15 @@ def matching_names(
         meanings[key] = meant if meanings.get(key, meant) == meant else None
     loose = ((name, meanings.get(name_key(name))) for name in names if name not in found)
     return found | {name: meant for name, meant in loose if meant is not None}
+
+
+def desk_named(name: str, desks: Collection[str], former: Mapping[str, str] | None = None) -> str:
+    """The one desk that a name means, or an error that suggests the nearest."""
+    if name in desks:
+        return name
+    if found := matching_names([name], desks, former):
+        return found[name]
+    raise unknown_name("desk", name, desks)
 
 
 def former_names(cube: xr.Dataset) -> dict[str, str]:

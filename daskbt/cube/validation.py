@@ -33,7 +33,7 @@ def checked(cube: xr.Dataset, required: Sequence[str] = REQUIRED) -> xr.Dataset:
     `blocks.values_of` gives loaded values in the registry's order.
     """
     _require(cube, required)
-    cube = _with_es_levels(_without_strangers(cube))
+    cube = _with_es_levels(_without_unknown_variables(cube))
     cube = _with_all_dimensions(cube)
     cube = cube.assign_coords(_clean_labels(cube))
     for dim in ("desk", "model", "date", *LEVEL_DIMS):
@@ -56,7 +56,7 @@ def _require(cube: xr.Dataset, required: Sequence[str]) -> None:
             )
 
 
-def _without_strangers(cube: xr.Dataset) -> xr.Dataset:
+def _without_unknown_variables(cube: xr.Dataset) -> xr.Dataset:
     """Text along `desk` is a grouping. Any other variable that is not a cube's is left out."""
     cube = cube.set_coords(
         [name for name, each in cube.data_vars.items() if each.dims == ("desk",) and is_text(each)]

@@ -56,9 +56,10 @@ def fit_garch(windows: np.ndarray, innovations: str) -> Garch:
     best, best_height = np.full((len(series), PARAMETERS), np.nan), np.full(len(series), -np.inf)
     first = np.array([0.0, 0.0, 0.0, 0.0, upper[TAIL] / 3, 0.0])
     for alpha, beta in _STARTS:
-        # Peaks differ little in mean and shape, so each climb starts warm from the best so far.
+        # Peaks differ little in mean and shape, so each search starts warm from the best so far.
         points = np.where(np.isnan(best), first, best)
         points[:, [OMEGA, ALPHA, MEMORY]] = 1 - alpha - beta, alpha, beta / (1 - alpha)
+        # `maximise_likelihood`, by the released name under which callers may replace it here.
         height = climb(series, points, lower, upper)
         is_better = height > best_height + _TIE
         best[is_better], best_height[is_better] = points[is_better], height[is_better]

@@ -47,7 +47,7 @@ def forecast_tile(
         today,
         refit_day=history.starts[desk] + days_at_refit,
         request=request,
-        shelf=_shelf(request, str(desks[0]), span[0]),
+        kept_fits=_kept_fits_folder(request, str(desks[0]), span[0]),
     )
     return tile
 
@@ -67,7 +67,7 @@ class _History:
         return cls(losses[is_known], days.cumsum() - days, is_known.cumsum(axis=1) - is_known)
 
 
-def _shelf(request: Request, first_desk: str, date: int) -> Location | None:
+def _kept_fits_folder(request: Request, first_desk: str, date: int) -> Location | None:
     """The folder of this tile's kept fits, which is the same from night to night."""
     if request.kept_fits is None:
         return None
@@ -80,7 +80,7 @@ def _forecast_days(
     today: np.ndarray,
     refit_day: np.ndarray,
     request: Request,
-    shelf: Location | None,
+    kept_fits: Location | None,
 ) -> np.ndarray:
     """Forecasts on (model, day, column). `today` and `refit_day` are positions in `losses`."""
     size = request.estimation_window
@@ -94,10 +94,10 @@ def _forecast_days(
     @cache
     def fit_of(innovations: str) -> Garch:
         sample = before[refit_days - size]
-        if shelf is None:
+        if kept_fits is None:
             fit = fit_garch(sample, innovations)
         else:
-            fit = fit_or_recall(sample, innovations, shelf / f"{innovations}.bin")
+            fit = fit_or_recall(sample, innovations, kept_fits / f"{innovations}.bin")
         # A day's own window can be regular when that of its last refit was not.
         is_sound = _screen(sample) == Status.OK
         return Garch(*np.where(is_sound, fit, np.nan)).take(refit_of_day)

@@ -14,7 +14,7 @@ from daskbt.cube.parcel import Parcel, opened
 from daskbt.cube.reading import read_blocks
 from daskbt.job import tasks
 from daskbt.job.parts import Cut
-from daskbt.job.tasks import BlockResult, Orders, Receipt
+from daskbt.job.tasks import BlockResult, Receipt, RunPlan
 from daskbt.kernels.alignment import days_in_order
 from daskbt.kernels.compiled import is_cached
 from daskbt.storage.transfers import write_files
@@ -46,7 +46,7 @@ def block_size(cube: xr.Dataset, runner: Runner) -> int:
     return desks_per_block(cube, int(min(BLOCK_BYTES, room)))
 
 
-def judge_blocks(cube: xr.Dataset, orders: Orders, runner: Runner) -> list[BlockResult]:
+def judge_blocks(cube: xr.Dataset, orders: RunPlan, runner: Runner) -> list[BlockResult]:
     """The result of each block of the cube, in the order of its desks, all in memory."""
     cut = Cut.of(cube.sizes["desk"], block_size(cube, runner), orders.plan)
     results = runner.compute([result for result, _ in _chains(cube, orders, cut)])
@@ -56,7 +56,7 @@ def judge_blocks(cube: xr.Dataset, orders: Orders, runner: Runner) -> list[Block
     return results
 
 
-def judge_and_save(cube: xr.Dataset, orders: Orders, cut: Cut, runner: Runner) -> list[Receipt]:
+def judge_and_save(cube: xr.Dataset, orders: RunPlan, cut: Cut, runner: Runner) -> list[Receipt]:
     """The first pass, which leaves each block's result in the scratch folder."""
     if not is_cached(days_in_order):
         announce("compiling", "Compiling the numerical kernels. Later runs skip this.")
@@ -74,7 +74,7 @@ def judge_and_save(cube: xr.Dataset, orders: Orders, cut: Cut, runner: Runner) -
     return [receipts[position] for position in range(len(spans))]
 
 
-def _chains(cube: xr.Dataset, orders: Orders, cut: Cut) -> Iterator[tuple[Delayed, Delayed]]:
+def _chains(cube: xr.Dataset, orders: RunPlan, cut: Cut) -> Iterator[tuple[Delayed, Delayed]]:
     """Each block's result, and the orders of its part."""
     backtest, compare, report = map(delayed, (tasks.backtest, tasks.compare, tasks.report))
     blocks = list(zip(read_blocks(cube, map(str, cube), cut.block), cut.blocks, strict=True))

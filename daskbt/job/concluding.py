@@ -22,7 +22,7 @@ from daskbt.job.previous import Previous, Share
 from daskbt.job.q_values import QValues
 from daskbt.job.scratch import FileTask, run_file_tasks, unpacked
 from daskbt.job.table_files import TableFiles, write_part
-from daskbt.job.tasks import BlockResult, Orders, Receipt
+from daskbt.job.tasks import BlockResult, Receipt, RunPlan
 from daskbt.results.results import MOST_DESKS_IN_MEMORY, Results
 from daskbt.results.rows import rows_of, table_of
 from daskbt.results.tallies import tallies
@@ -32,8 +32,8 @@ from daskbt.store.groups import DeskChunk
 
 
 @dataclass(frozen=True)
-class PartOrders:
-    orders: Orders
+class PartPlan:
+    orders: RunPlan
     labels: xr.Dataset
     span: slice
     keys: list[str]
@@ -61,7 +61,7 @@ class Conclusion:
 
 def conclude_parts(
     cube: xr.Dataset,
-    orders: Orders,
+    orders: RunPlan,
     receipts: Sequence[Receipt],
     q_values: QValues,
     previous: Previous | None,
@@ -75,7 +75,7 @@ def conclude_parts(
 
     def task(span: slice, earlier: Share | None) -> FileTask:
         keys = [receipt.key for receipt in receipts[cut.blocks_of(span)]]
-        work = PartOrders(
+        work = PartPlan(
             orders.of_part(span), labels_of(cube, span), span, keys, q_values, pooled, earlier
         )
         return FileTask(conclude, (work,), (orders.staging, *(earlier.folders if earlier else ())))
@@ -89,7 +89,7 @@ def conclude_parts(
     return whole
 
 
-def conclude(work: PartOrders) -> Conclusion:
+def conclude(work: PartPlan) -> Conclusion:
     orders, bank, cut = work.orders, work.orders.bank, work.q_values.cut
     blocks: list[BlockResult] = [unpacked(orders.staging, key) for key in work.keys]
     adjusted = work.q_values.of_part(work.span, blocks[0].p_values(bank))

@@ -16,7 +16,7 @@ from daskbt.cube.moves import MOVES, grouped_on
 from daskbt.cube.variables import DIVERSIFICATION_RANK
 from daskbt.job.benchmark import models_with_benchmark, with_benchmark
 from daskbt.job.previous import Previous
-from daskbt.job.tasks import Orders
+from daskbt.job.tasks import RunPlan
 from daskbt.settings import RunSettings
 from daskbt.statistics.plan import make_plan, up_to
 from daskbt.storage.location import Location
@@ -24,7 +24,7 @@ from daskbt.storage.location import Location
 
 def planned(
     source: xr.Dataset, settings: RunSettings, folder: Location
-) -> tuple[xr.Dataset, Orders, Previous | None]:
+) -> tuple[xr.Dataset, RunPlan, Previous | None]:
     """The cube up to the as-of date, the orders for its blocks, and the run to compare with."""
     dates_held = credible_dates(source["date"].to_numpy()).stop
     source = with_issues(source, stray_dates(source, dates_searched(settings.window_days or 10**6)))
@@ -44,7 +44,7 @@ def planned(
     bank = plan_bank(source, plan, settings, is_past, previous.as_of if previous else None, info)
     bank = replace(bank, moves=moves, notices=(*said, *bank.notices))
     all_pages = settings.report and source.sizes["desk"] <= settings.all_pages_up_to
-    return source, Orders(plan, bank, all_pages, folder), previous
+    return source, RunPlan(plan, bank, all_pages, folder), previous
 
 
 def _moves(
@@ -60,7 +60,7 @@ def _moves(
     return pl.concat([moves, pl.DataFrame(fed, moves.schema)])
 
 
-def part_to_read(source: xr.Dataset, orders: Orders, settings: RunSettings) -> xr.Dataset:
+def part_to_read(source: xr.Dataset, orders: RunPlan, settings: RunSettings) -> xr.Dataset:
     wanted = {*orders.plan.variables, *orders.bank.variables, "forecast_status"}
     wanted.add(DIVERSIFICATION_RANK)
     if settings.report:

@@ -18,7 +18,7 @@ _WIDTHS = {"explanation": 60, "action": 40}
 
 
 def write_register(results: Results, folder: Location) -> None:
-    from daskbt.report.spreadsheet import MOST_ROWS, Sheet, finished, new_workbook
+    from daskbt.report.spreadsheet import MOST_ROWS, OutputSheet, finished, new_workbook
 
     table = results.tables["register"]
     typed = typed_columns(table)
@@ -28,7 +28,7 @@ def write_register(results: Results, folder: Location) -> None:
     formats = {name: "#,##0.00" for name, dtype in FACTS.items() if dtype == pl.Float64}
     # In a cell of the format @, what is typed stays text, even if it starts with =.
     formats |= dict.fromkeys(typed, "@") | {"reported_on": "yyyy-mm-dd"}
-    sheet = Sheet("Register", table, formats, {name: _WIDTHS.get(name, 18) for name in typed})
+    sheet = OutputSheet("Register", table, formats, {name: _WIDTHS.get(name, 18) for name in typed})
     (folder / _FILES[0]).write_bytes(finished(new_workbook(io.BytesIO()), [sheet]))
     hashes = {name: _hash(folder / name) for name in _FILES}
     (folder / _HASHES).write_bytes(json.dumps(hashes).encode())

@@ -12,7 +12,7 @@ from daskbt.cube.blocks import desk_slices, desks_per_block
 from daskbt.cube.reading import read_blocks
 from daskbt.job.planning import part_to_read
 from daskbt.job.scratch import FileTask, deliver, run_file_tasks
-from daskbt.job.tasks import Orders
+from daskbt.job.tasks import RunPlan
 from daskbt.report.listing import listed_desks
 from daskbt.report.pages import write_pages, write_workbook
 from daskbt.report.series import series_files
@@ -25,7 +25,7 @@ _MOST_LISTED_PER_BLOCK = 100
 
 
 def report_on(
-    results: Results, source: xr.Dataset, orders: Orders, settings: RunSettings, runner: Runner
+    results: Results, source: xr.Dataset, orders: RunPlan, settings: RunSettings, runner: Runner
 ) -> None:
     results, folder = results.without_datasets(), orders.staging
     listed = None
@@ -38,7 +38,7 @@ def report_on(
 
 
 def write_series(
-    source: xr.Dataset, desks: pl.Series, orders: Orders, settings: RunSettings, runner: Runner
+    source: xr.Dataset, desks: pl.Series, orders: RunPlan, settings: RunSettings, runner: Runner
 ) -> None:
     """Read some desks again, for their charts. They must be in the order of the cube."""
     rows = source.indexes["desk"].get_indexer(desks.to_list())
@@ -58,7 +58,7 @@ def write_series(
         write_files(orders.staging, unwritten)
 
 
-def draw(block: Block, orders: Orders, first_desk: int) -> dict[str, bytes]:
+def draw(block: Block, orders: RunPlan, first_desk: int) -> dict[str, bytes]:
     block = on_business_days(block, orders.bank)
     window = block.window(orders.plan.options.window_days)
     files = series_files(block, window, orders.plan, orders.bank, first_desk)

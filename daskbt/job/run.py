@@ -22,7 +22,7 @@ from daskbt.job.record import Stopwatch, provenance
 from daskbt.job.register import refuse_to_lose_text, write_register
 from daskbt.job.side_files import side_files
 from daskbt.job.table_files import finish_tables
-from daskbt.job.tasks import Orders
+from daskbt.job.tasks import RunPlan
 from daskbt.job.totals import with_members_days, with_worst_members
 from daskbt.results.folder import read_results, results_folder, write_record
 from daskbt.results.parquet_files import StoredTables
@@ -117,7 +117,7 @@ def run_into(
 
 def _judged(
     cube: xr.Dataset,
-    orders: Orders,
+    orders: RunPlan,
     previous: Previous | None,
     runner: Runner,
     stopwatch: Stopwatch,

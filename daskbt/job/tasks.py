@@ -26,7 +26,7 @@ from daskbt.storage.location import Location
 
 
 @dataclass(frozen=True)
-class Orders:
+class RunPlan:
     """What is the same for every block of a run, or of a part."""
 
     plan: Plan
@@ -37,10 +37,10 @@ class Orders:
     first_desk: int = 0
     """The position in the run of the first desk of `bank`."""
 
-    def of_part(self, span: slice) -> "Orders":
+    def of_part(self, span: slice) -> "RunPlan":
         return replace(self.of_desks(np.arange(span.start, span.stop)), first_desk=span.start)
 
-    def of_desks(self, rows: np.ndarray) -> "Orders":
+    def of_desks(self, rows: np.ndarray) -> "RunPlan":
         return replace(self, bank=self.bank.of_desks(rows))
 
 
@@ -98,17 +98,17 @@ class Receipt:
     alarms: int = 0
 
 
-def backtest(block: Block, orders: Orders) -> InProgress:
+def backtest(block: Block, orders: RunPlan) -> InProgress:
     plan = orders.plan
     window = on_business_days(block, orders.bank).window(plan.options.window_days)
     return InProgress(window, run_tests(window, plan.tests, plan.options))
 
 
-def compare(work: InProgress, orders: Orders) -> InProgress:
+def compare(work: InProgress, orders: RunPlan) -> InProgress:
     return replace(work, comparisons=run_comparisons(work.window, orders.plan))
 
 
-def report(work: InProgress, orders: Orders, first_desk: int) -> BlockResult:
+def report(work: InProgress, orders: RunPlan, first_desk: int) -> BlockResult:
     window, block = work.window, work.window.block
     assessment = assess_block(block, window, work.tests, orders.bank)
     files = history_files(block, orders.bank, first_desk)
@@ -123,7 +123,7 @@ def report(work: InProgress, orders: Orders, first_desk: int) -> BlockResult:
     return BlockResult(work.tests, work.comparisons, assessment, measures, statuses, files)
 
 
-def save(result: BlockResult, orders: Orders, first_desk: int) -> Receipt:
+def save(result: BlockResult, orders: RunPlan, first_desk: int) -> Receipt:
     bank, families = orders.bank, result.p_values(orders.bank)
     desks = len(result.assessment.p_value_before)
     rows = slice(first_desk - orders.first_desk, first_desk - orders.first_desk + desks)
@@ -139,3 +139,6 @@ def save(result: BlockResult, orders: Orders, first_desk: int) -> Receipt:
         result.unwritten | unwritten,
         alarms=result.assessment.alarms(bank, rows),
     )
+
+
+Orders = RunPlan  # As first released.

@@ -7,7 +7,7 @@ no weight of its own. Arrays are by cell; a threshold below the first knot gives
 import numpy as np
 
 from daskbt.kernels.curve import Spline
-from daskbt.kernels.tail_integrals import Beyond, TailIntegrals
+from daskbt.kernels.tail_integrals import TailIntegrals, TailMoments
 
 
 def quantile_weighted(spline: Spline, loss: np.ndarray, var: np.ndarray, a: float) -> np.ndarray:
@@ -40,7 +40,9 @@ def conditional(
     return np.asarray(np.where(loss > threshold, passed, start.survival**2))
 
 
-def _ends(spline: Spline, loss: np.ndarray, start: np.ndarray) -> tuple[Beyond, Beyond, np.ndarray]:
+def _ends(
+    spline: Spline, loss: np.ndarray, start: np.ndarray
+) -> tuple[TailMoments, TailMoments, np.ndarray]:
     """The integrals from `start`, those from the loss if it is greater, and the gap between."""
     integrals, end = TailIntegrals(spline), np.maximum(loss, start)
     return integrals.beyond(start), integrals.beyond(end), end - start

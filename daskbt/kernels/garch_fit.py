@@ -15,27 +15,27 @@ _ON_BOUND = 1e-12
 
 
 @compiled
-def climb(
+def maximise_likelihood(
     series: np.ndarray, points: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:
     """Move each row of `points` to a local maximum for that row of `series`.
 
     Returns the log-likelihoods, NaN where no maximum was reached.
     """
-    heights = np.empty(len(series))
+    maxima = np.empty(len(series))
     for row in range(len(series)):
-        heights[row] = _climb_one(series[row], points[row], lower, upper)
-    return heights
+        maxima[row] = _maximise_one(series[row], points[row], lower, upper)
+    return maxima
 
 
 @compiled
-def _climb_one(
+def _maximise_one(
     series: np.ndarray, point: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> float:
     gradient, origin, step = np.empty(PARAMETERS), np.empty(PARAMETERS), np.empty(PARAMETERS)
     hessian, factor = np.empty((PARAMETERS, PARAMETERS)), np.empty((PARAMETERS, PARAMETERS))
     is_free, scratch = np.empty(PARAMETERS, np.bool_), np.empty((SCRATCH_ROWS, series.size))
-    height = log_likelihood(series, point, gradient, hessian, scratch)
+    current = log_likelihood(series, point, gradient, hessian, scratch)
     for _ in range(_MOST_STEPS):
         for i in range(PARAMETERS):
             origin[i] = point[i]
@@ -57,11 +57,11 @@ def _climb_one(
             for i in range(PARAMETERS):
                 point[i] = min(max(origin[i] + length * step[i], lower[i]), upper[i])
             if promise < _TOLERANCE:
-                return height + promise / 2
+                return current + promise / 2
             reached = log_likelihood(series, point, gradient, hessian, scratch)
             # The allowance for rounding lets a very short step onto a bound through.
-            if reached >= height + 1e-4 * length * promise - 1e-10:
-                height = reached
+            if reached >= current + 1e-4 * length * promise - 1e-10:
+                current = reached
                 break
             length /= 2
     return np.nan
@@ -115,3 +115,6 @@ def volatilities(
             variance = omega[row] + alpha[row] * shocks[row, day] ** 2 + beta[row] * variance
         paths[row, days] = math.sqrt(variance)
     return paths
+
+
+climb = maximise_likelihood  # As first released.

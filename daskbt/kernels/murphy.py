@@ -6,12 +6,14 @@ Krueger, Jordan and Fasciati (2020). Inputs are complete, on (day,); thresholds 
 
 import numpy as np
 
+from daskbt.kernels.exceedance import excess_loss, is_exception, realised_es
+
 
 def quantile_sums(
     loss: np.ndarray, var: np.ndarray, level: float, thresholds: np.ndarray
 ) -> np.ndarray:
     """Sums over days of `1 - level` if `loss <= t < var`, and `level` if `var <= t < loss`."""
-    weight = np.where(loss > var, -level, 1 - level)
+    weight = np.where(is_exception(loss, var), -level, 1 - level)
     from_loss, from_var = (_sums_up_to(thresholds, start, weight)[0] for start in (loss, var))
     return np.asarray(from_loss - from_var)
 
@@ -21,7 +23,7 @@ def pair_sums(
 ) -> np.ndarray:
     """Sums over days of `1{es <= t} ((loss - var)+ / (1 - level) + var - t) + (t - loss)+`."""
     ones = np.ones(loss.size)
-    realised = var + np.maximum(loss - var, 0) / (1 - level)
+    realised = realised_es(var, excess_loss(loss, var), 1 - level)
     es_days, realised_sum = _sums_up_to(thresholds, es, ones, realised)
     loss_days, loss_sum = _sums_up_to(thresholds, loss, ones, loss)
     sums: np.ndarray = realised_sum - loss_sum + thresholds * (loss_days - es_days)

@@ -10,7 +10,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
 
-class Beyond(NamedTuple):
+class TailMoments(NamedTuple):
     """With `S` the survival function and `y` a loss. NaN if `y` is below the first knot."""
 
     survival: np.ndarray
@@ -38,7 +38,7 @@ class TailIntegrals:
         for knot in reversed(range(len(spline.knots) - 1)):
             self.from_knots[:, knot] = self._from_within(knot, slice(None), spline.knots[knot])
 
-    def beyond(self, losses: np.ndarray) -> Beyond:
+    def beyond(self, losses: np.ndarray) -> TailMoments:
         spline = self._spline
         survival = spline.survival(losses)
         past_last_knot = losses - spline.values[-1]
@@ -48,7 +48,7 @@ class TailIntegrals:
         start = -np.log(survival[cells])
         knot = np.searchsorted(spline.knots[1:-1], start)
         integrals[:, cells] = self._from_within(knot, cells, start)
-        return Beyond(survival, *integrals)
+        return TailMoments(survival, *integrals)
 
     def _pareto(self, scale: np.ndarray) -> np.ndarray:
         return np.stack([scale / (1 - self._spline.shape), scale / (2 - self._spline.shape)])
@@ -79,3 +79,6 @@ class TailIntegrals:
                 for index in range(2)
             ]
         )
+
+
+Beyond = TailMoments  # As first released.

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from daskbt.kernels.exceedance import is_exception
+
 FAR_TAIL = 0.9
 """From this level up, a VaR is nearly always a loss."""
 THROUGHOUT = 0.98
@@ -42,7 +44,7 @@ def is_negative_throughout(share: np.ndarray) -> np.ndarray:
 
 def is_negative_and_exceeded(loss: np.ndarray, var: np.ndarray) -> np.ndarray:
     """The days that `has_wrong_sign` counts."""
-    marks: np.ndarray = (var < 0) & (loss > var)
+    marks: np.ndarray = (var < 0) & is_exception(loss, var)
     return marks
 
 

@@ -9,7 +9,12 @@ import numpy as np
 import xarray as xr
 from dask.delayed import Delayed, delayed
 
-from daskbt.statistics.datasets import Layout, counted_p_values, refuse_wrong_sign, sign_counts
+from daskbt.statistics.datasets import (
+    ResultLayout,
+    counted_p_values,
+    refuse_wrong_sign,
+    sign_counts,
+)
 from daskbt.statistics.engine import Columns
 from daskbt.statistics.plan import Item
 
@@ -52,7 +57,9 @@ def in_words(result: xr.Dataset, methods: Mapping[str, Mapping[str, Any]]) -> xr
     return result
 
 
-def by_blocks(layout: Layout, blocks: Sequence[Delayed], spans: Sequence[slice]) -> dict[str, Any]:
+def by_blocks(
+    layout: ResultLayout, blocks: Sequence[Delayed], spans: Sequence[slice]
+) -> dict[str, Any]:
     """Each column with a chunk for each block of desks. Only `q_value` needs every block."""
     axis = list(layout.axes).index("desk")
     layouts = [_of_desks(layout, span) for span in spans]
@@ -77,12 +84,12 @@ def by_blocks(layout: Layout, blocks: Sequence[Delayed], spans: Sequence[slice])
     return columns | {"q_value": whole.rechunk(columns["n"].chunks)}
 
 
-def _of_desks(layout: Layout, span: slice) -> Layout:
+def _of_desks(layout: ResultLayout, span: slice) -> ResultLayout:
     axes = {**layout.axes, "desk": layout.axes["desk"][span]}
     return replace(layout, axes=axes, is_desk=layout.is_desk[span])
 
 
-def _laid_out(layout: Layout, block: Mapping[Item, Columns]) -> Columns:
+def _laid_out(layout: ResultLayout, block: Mapping[Item, Columns]) -> Columns:
     unknown = {item: np.full(columns["p_value"].shape, np.nan) for item, columns in block.items()}
     return layout.joined([block], unknown)
 
@@ -95,7 +102,7 @@ def _for_q_values(
 
 
 def _q_values(
-    layout: Layout, blocks: Sequence[tuple[Mapping[Item, np.ndarray], np.ndarray]]
+    layout: ResultLayout, blocks: Sequence[tuple[Mapping[Item, np.ndarray], np.ndarray]]
 ) -> np.ndarray:
     p_values, signs = zip(*blocks, strict=True)
     refuse_wrong_sign(np.sum(signs, axis=0))

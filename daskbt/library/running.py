@@ -10,7 +10,7 @@ from daskbt.job import run as job
 from daskbt.library.calls import Place, as_settings, plain, public, settings_of_job, tell, working
 from daskbt.library.keywords import NightKeywords, RunKeywords
 from daskbt.library.results import Results
-from daskbt.library.series import Series, table_of
+from daskbt.library.series import SeriesKeywords, table_of
 from daskbt.night.options import NightSettings
 from daskbt.night.run import monitored_night
 from daskbt.results.folder import read_results as stored_results
@@ -18,7 +18,7 @@ from daskbt.settings import RunSettings, load_settings
 from daskbt.storage.location import Location
 
 
-class _RunKeywords(RunKeywords, Series, total=False):
+class _RunKeywords(RunKeywords, SeriesKeywords, total=False):
     pass
 
 

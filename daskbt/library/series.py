@@ -15,7 +15,7 @@ from daskbt.tables.headers import recognise
 from daskbt.tables.shapes import FIRST_INVENTED_DATE, INVENTED_DATES
 
 
-class Series(TypedDict, total=False):
+class SeriesKeywords(TypedDict, total=False):
     """The keywords that stand in for a whole input."""
 
     pnl: Any
@@ -34,7 +34,7 @@ class _Given(NamedTuple):
 
 def table_of(source: Any, settings: dict[str, Any], said: list[str]) -> Any:
     """`source` as `open_source` takes it. The series among `settings` are taken out of them."""
-    given = {name: settings.pop(name, None) for name in Series.__annotations__}
+    given = {name: settings.pop(name, None) for name in SeriesKeywords.__annotations__}
     given = {name: values for name, values in given.items() if values is not None}
     if source is None and not given:
         source = settings.pop("input", None)  # As a settings file names it.

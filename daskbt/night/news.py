@@ -23,31 +23,33 @@ _LINES_OF_A_KIND = 5
 _LONGEST_LINE = 240
 
 
-class Item(NamedTuple):
+class NewsItem(NamedTuple):
     kind: tuple[str, str]
     key: str
     """The same whenever this piece of news is met again."""
     text: str
 
 
-def changes_in(results: Results) -> Iterator[Item]:
+def changes_in(results: Results) -> Iterator[NewsItem]:
     change = pl.col("change")
     is_news = change.is_in(list(_KINDS)) & ((change != "zone_worse") | (pl.col("after") == "red"))
     for part in results.parts("changes", "change", "desk", "after", "detail"):
         for kind, desk, after, detail in part.filter(is_news).iter_rows():
-            yield Item(_KINDS[kind], f"{kind} {desk} {after}", f"{desk or 'All desks'}: {detail}")
+            yield NewsItem(
+                _KINDS[kind], f"{kind} {desk} {after}", f"{desk or 'All desks'}: {detail}"
+            )
 
 
-def troubles_in(night: Mapping[str, Any]) -> Iterator[Item]:
+def troubles_in(night: Mapping[str, Any]) -> Iterator[NewsItem]:
     """`night` is that part of run.json."""
     for each in night["set_aside"]:
         text = f"{each['file']}: {each['reason']}"
-        yield Item(_SET_ASIDE, f"set_aside {each['file']}", text)
+        yield NewsItem(_SET_ASIDE, f"set_aside {each['file']}", text)
     for date in night["missed"]:
-        yield Item(_MISSED, f"missed {date}", date)
+        yield NewsItem(_MISSED, f"missed {date}", date)
 
 
-def worded(items: list[Item], date: datetime.date, folder: str) -> tuple[str, str]:
+def worded(items: list[NewsItem], date: datetime.date, folder: str) -> tuple[str, str]:
     """A title, which holds no text of the user's, and a body."""
     kinds: dict[tuple[str, str], list[str]] = {}
     for item in items:

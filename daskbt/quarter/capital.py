@@ -68,7 +68,7 @@ def read_capital(
 
 
 @dataclass
-class _Sheet:
+class _Calculation:
     """Figures that are worked out from each other. One that lacks an input says which."""
 
     desk: str | None
@@ -101,7 +101,7 @@ def capital_table(desks: pl.DataFrame, supplied: Supplied, plan: BankPlan) -> pl
     """`capital.csv`, from the rows of `quarter.csv`."""
     assert plan.add_ons is not None
     entities = [row for row in np.flatnonzero(~np.isnan(plan.add_ons)) if row != plan.bank_total]
-    sheets: list[_Sheet] = []
+    sheets: list[_Calculation] = []
     for row in (plan.bank_total, *map(int, entities)):
         total = None if row is None else desks.row(row, named=True)
         is_bank = row == plan.bank_total
@@ -119,12 +119,14 @@ def _lack_of_count(total: Row | None) -> str:
     return f"a full backtest of the total ({total['zone_status']})"
 
 
-def _corep(total: Row | None, own: Mapping[str, float], add_on: float, plan: BankPlan) -> _Sheet:
+def _corep(
+    total: Row | None, own: Mapping[str, float], add_on: float, plan: BankPlan
+) -> _Calculation:
     """The template belongs to Basel 2.5, so that table is used whatever the run's rules are."""
     least = _BASEL_2_5.multipliers[0]
     base = least + (add_on if plan.rules.name == _BASEL_2_5.name else 0)
     name = None if total is None else total["desk"]
-    sheet = _Sheet(name, C24, {"base_mc": base, "base_ms": base, **own})
+    sheet = _Calculation(name, C24, {"base_mc": base, "base_ms": base, **own})
     count, lack = None, _lack_of_count(total)
     if total is not None and total["multiplier"] is not None:
         count = total["hypothetical_99"]
@@ -164,9 +166,9 @@ def _surcharge(
     desks: pl.DataFrame,
     supplied: Supplied,
     plan: BankPlan,
-) -> _Sheet:
+) -> _Calculation:
     rules = plan.rules
-    sheet = _Sheet(None if total is None else total["desk"], SURCHARGE, dict(own))
+    sheet = _Calculation(None if total is None else total["desk"], SURCHARGE, dict(own))
     sheet.take("mc", None if total is None else total["multiplier"], _lack_of_count(total))
     for name, (value, lack) in zip(("green", "amber"), _sums(desks, supplied, plan), strict=True):
         sheet.take(name, value, lack)

@@ -36,7 +36,7 @@ _BLOCKS_PER_THREAD = 16
 
 
 @dataclass(frozen=True)
-class Wanted:
+class DailyTables:
     """The daily tables, and by desk whether it is in each."""
 
     folder: Location
@@ -44,12 +44,12 @@ class Wanted:
     subportfolios: np.ndarray
     ties_are_known: bool
 
-    def of_desks(self, span: slice) -> "Wanted":
+    def of_desks(self, span: slice) -> "DailyTables":
         return replace(self, disclosed=self.disclosed[span], subportfolios=self.subportfolios[span])
 
 
 @dataclass(frozen=True)
-class Found:
+class BlockStandings:
     desks: pl.DataFrame
     disclosure: pl.DataFrame | None
     handovers: dict[tuple[str, str], int]
@@ -64,7 +64,7 @@ def assess(
     earlier_ends: Sequence[int | None],
     runner: Runner,
     notices: list[str],
-    wanted: Wanted | None = None,
+    wanted: DailyTables | None = None,
 ) -> tuple[pl.DataFrame, pl.DataFrame | None]:
     """A row for each entry, and the disclosed series. With `wanted`, it writes `p_values.csv`."""
     names = [
@@ -84,7 +84,7 @@ def assess(
                 write_files(wanted.folder, found.unwritten)
             done[position] = replace(found, unwritten={})
             runner.advance(len(found.desks))
-    blocks: list[Found] = [done[position] for position in sorted(done)]
+    blocks: list[BlockStandings] = [done[position] for position in sorted(done)]
     desks = pl.concat(block.desks for block in blocks)
     if not wanted:
         return desks, None
@@ -97,7 +97,7 @@ def assess(
     return desks, pl.concat(block.disclosure for block in blocks if block.disclosure is not None)
 
 
-def _about_data(blocks: Sequence[Found], plan: BankPlan) -> Iterator[str]:
+def _about_data(blocks: Sequence[BlockStandings], plan: BankPlan) -> Iterator[str]:
     facts, pooled = zip(*(block.checked for block in blocks if block.checked), strict=True)
     whole_bank = data_issues.settled(reduce(added, pooled), plan)
     issues = data_issues.issue_rows(
@@ -114,7 +114,7 @@ def _tasks(
     cube: xr.Dataset,
     plan: BankPlan,
     earlier_ends: Sequence[int | None],
-    wanted: Wanted | None,
+    wanted: DailyTables | None,
     cut: Cut,
 ) -> Iterator[Delayed]:
     blocks = list(zip(read_blocks(cube, map(str, cube), cut.block), cut.blocks, strict=True))
@@ -131,19 +131,19 @@ def backtest(
     block: Block,
     plan: BankPlan,
     earlier_ends: Sequence[int | None],
-    parcel: Parcel[Wanted | None],
+    parcel: Parcel[DailyTables | None],
     first_desk: int,
-) -> Found:
+) -> BlockStandings:
     plan, wanted = plan.of_desks(plan.rows(block)), parcel.open()
     block = on_business_days(block, plan)
     windows = Windows(Ledger(block, plan), plan.window_ends)
     desks = assessed(windows, earlier_ends)
     if wanted is None:
-        return Found(desks, None, {}, {})
+        return BlockStandings(desks, None, {}, {})
     record, days = series.p_values(windows.ledger, wanted.subportfolios, wanted.ties_are_known)
     fragment = {_fragment(first_desk): to_csv(record, with_header=first_desk == 0)}
     facts, pooled = data_issues.check_block(block.window(plan.rules.days), windows)
-    return Found(
+    return BlockStandings(
         desks.with_columns(p_value_days=whole(days)),
         series.disclosure(windows, wanted.disclosed),
         dict(handovers(block, plan)),

@@ -27,7 +27,7 @@ from daskbt.quarter.dates import last_business_day, number_of, quarter_ends
 from daskbt.quarter.document import document_files
 from daskbt.quarter.folder import keep_earlier, pack_folder, write_record
 from daskbt.quarter.options import QuarterSettings
-from daskbt.quarter.passes import Wanted, assess
+from daskbt.quarter.passes import DailyTables, assess
 from daskbt.results.csv_files import to_csv
 from daskbt.sources import open_source
 from daskbt.storage.location import Location
@@ -37,7 +37,7 @@ _OF_A_RUN_ONLY: dict[str, Any] = {"previous": None, "benchmark": None, "fail_on"
 
 
 @dataclass(frozen=True)
-class Pack:
+class QuarterPack:
     tables: dict[str, pl.DataFrame]
     """By the name of its CSV file. `p_values.csv` can be large, and is only in the folder."""
     record: dict[str, Any]
@@ -46,7 +46,7 @@ class Pack:
 
 def run_quarter(
     settings: QuarterSettings, source: object = None, connect: Connect = connected
-) -> Pack:
+) -> QuarterPack:
     """Publish the pack in `settings.out`. A `source` in memory stands in for `settings.input`."""
     if settings.horizon > 1:
         raise InputError("The rules need one-day P&L and VaR. Leave out the horizon.")
@@ -85,7 +85,7 @@ def run_quarter(
         write_files(staging, document_files(tables, record, plan))
         scratch.clear(staging)
         write_record(record, staging)
-    return Pack(tables, record)
+    return QuarterPack(tables, record)
 
 
 def _planned(
@@ -97,11 +97,13 @@ def _planned(
 
 def _wanted(
     cube: xr.Dataset, plan: BankPlan, settings: QuarterSettings, folder: Location
-) -> Wanted:
+) -> DailyTables:
     assert plan.add_ons is not None
     disclosed = rows_named(settings.disclose, cube) | (plan.add_ons >= 0) | (len(plan.desks) == 1)
     subportfolios = rows_named(settings.subportfolios, cube) | (not settings.subportfolios)
-    return Wanted(folder, disclosed, subportfolios, cube.attrs["source"]["kind"] == "scenarios")
+    return DailyTables(
+        folder, disclosed, subportfolios, cube.attrs["source"]["kind"] == "scenarios"
+    )
 
 
 def _indicative(

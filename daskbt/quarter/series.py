@@ -9,6 +9,7 @@ from daskbt.bank.register import exceptions_at_99
 from daskbt.bank.regulation import NOW
 from daskbt.bank.rules import VAR_99
 from daskbt.bank.worst_members import worst_members
+from daskbt.kernels.exceedance import is_exception
 
 VARIABLES = ("pit", "scenario_count", "forecast_mean", "forecast_std")
 """What the p-values need, beyond the regulatory counts."""
@@ -39,7 +40,7 @@ def disclosure(windows: Windows, chosen: np.ndarray) -> pl.DataFrame:
     )
     flags = {kind: found[kind][cells] for kind in (HYPOTHETICAL, ACTUAL)}
     loss = np.fmax(*np.where(list(flags.values()), [-pnl, -actual], np.nan))
-    loss = np.where(loss > var, loss, np.nan)
+    loss = np.where(is_exception(loss, var), loss, np.nan)
     stands = np.logical_or.reduce([found[kind] & ~ledger.waived_on(kind) for kind in ledger.loss])
     on_actual = (flags[ACTUAL] & ~flags[HYPOTHETICAL]).astype(int)
     return pl.DataFrame(

@@ -10,9 +10,9 @@ from daskbt.bank.desk_info import OUT
 from daskbt.bank.last_quarter import last_quarter_standings, or_standardised
 from daskbt.bank.ledger import Windows
 from daskbt.bank.plan import BankPlan
-from daskbt.bank.regulation import NOW, Regulation, measure, standings, status_table
-from daskbt.bank.rules import AMBER, NO_ZONE
-from daskbt.statistics.status import OK
+from daskbt.bank.regulation import NOW, Regulation, regulatory_figures, standings, status_table
+from daskbt.bank.rules import NO_ZONE
+from daskbt.statistics.status import AMBER_CODE, OK
 
 # A desk with a value on one of the input's first days may well be older than the input.
 _FIRST_DAYS = 5
@@ -31,13 +31,13 @@ def window_ends(plan: BankPlan, earlier_ends: Sequence[int | None]) -> np.ndarra
 
 def assessed(windows: Windows, earlier_ends: Sequence[int | None]) -> pl.DataFrame:
     """For a plan of the block's own desks, with the `window_ends` of these earlier quarters."""
-    plan, regulation = windows.ledger.plan, measure(windows)
+    plan, regulation = windows.ledger.plan, regulatory_figures(windows)
     before = last_quarter_standings(regulation, plan, None, [])
     is_presumed = np.zeros(len(before), bool)
     is_older = np.asarray(windows.ledger.has_values[:, :_FIRST_DAYS].any(axis=1))
     for window, end in enumerate(earlier_ends, start=NOW + 1):
         found = _carried(regulation, plan, window, before, is_older)
-        is_presumed = (found == AMBER) & (is_presumed | (before == NO_ZONE))
+        is_presumed = (found == AMBER_CODE) & (is_presumed | (before == NO_ZONE))
         before = np.full_like(found, NO_ZONE) if end is None else found
     status = status_table(regulation, plan, NOW, before)
     status = status.rename({"last_quarter_standing": "standing_before"})

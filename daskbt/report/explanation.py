@@ -10,9 +10,9 @@ from rich.table import Table
 from rich.text import Text
 
 from daskbt.bank.sizes import RATIOS
-from daskbt.cube.names import matching_names
+from daskbt.cube.names import desk_named
 from daskbt.cube.variables import SOLE_MODEL
-from daskbt.errors import InputError, counted, some, unknown_name
+from daskbt.errors import InputError, counted, some
 from daskbt.report.doubts import marked
 from daskbt.report.exception_days import exception_days
 from daskbt.report.listing import has_page
@@ -92,11 +92,7 @@ def known_desk(name: str | None, results: Results) -> str:
         if len(desks) > 1:
             raise InputError(f"The run has {len(desks):,} desks. Name one: {some(desks)}.")
         return str(desks[0])
-    if name in desks:
-        return name
-    if found := matching_names([name], desks):
-        return found[name]
-    raise unknown_name("desk", name, desks)
+    return desk_named(name, desks)
 
 
 def _figures(

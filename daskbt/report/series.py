@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from daskbt.bank.history import rolling_exceptions_99
-from daskbt.bank.monitor import Monitor
+from daskbt.bank.monitor import AlarmMonitor
 from daskbt.bank.plan import BankPlan
 from daskbt.bank.reported import reported_window
 from daskbt.bank.spacing import grid_days
 from daskbt.cube.block import Block, Window
+from daskbt.kernels.exceedance import is_exception
 from daskbt.report.packing import data_file, packed_array
 from daskbt.statistics.comparison import daily_scores
 from daskbt.statistics.inputs import Need, input_of, stored
@@ -37,7 +38,7 @@ def series_files(
         arrays = {
             "positions": window.positions,
             "rolling": rolling_exceptions_99(block, bank_plan),
-            "log_evidence": np.log10(Monitor(window, bank_plan).path()),
+            "log_evidence": np.log10(AlarmMonitor(window, bank_plan).path()),
             **_on_grid(window, plan.options.horizon),
             **_pnl_and_forecasts(reported, bank_plan, levels),
             **_tail_pits(reported, bank_plan, tail),
@@ -83,8 +84,8 @@ def _pnl_and_forecasts(window: Window, plan: BankPlan, levels: list[float]) -> A
         arrays["es"] = input_of(window, Need.ES, plan.levels.es).values
     # Decided here, since the page's single precision could turn a close call into a tie.
     # Bit 0 is the actual P&L at the first level; the bits above are the P&L at each level.
-    beyond = [-arrays.get("pnl_actual", np.nan) > arrays["var_0"]]
-    beyond += [-arrays["pnl"] > arrays[f"var_{index}"] for index in range(len(levels))]
+    beyond = [is_exception(-arrays.get("pnl_actual", np.array(np.nan)), arrays["var_0"])]
+    beyond += [is_exception(-arrays["pnl"], arrays[f"var_{n}"]) for n in range(len(levels))]
     arrays["exceptions"] = np.packbits(beyond, axis=0, bitorder="little")[0]
     return arrays
 

@@ -12,7 +12,7 @@ from daskbt.bank.attention import heads
 from daskbt.bank.sizes import RATIOS
 from daskbt.report.doubts import marked
 from daskbt.report.overview import Overview
-from daskbt.report.spreadsheet import HEADER, MOST_ROWS, Sheet, finished, new_workbook
+from daskbt.report.spreadsheet import HEADER, MOST_ROWS, OutputSheet, finished, new_workbook
 from daskbt.report.vocabulary import EVIDENCE_TITLES
 from daskbt.results.results import Results
 
@@ -58,7 +58,9 @@ def workbook(results: Results, listed: pl.Series | None = None) -> bytes:
     front = Overview(results)
     notices = (("Notice", cut, "General") for cut in cuts)
     _summary_sheet(book, [*_facts(front), *_attention(front), *notices])
-    return finished(book, [Sheet(name, table, _NUMBER_FORMATS) for name, table in tables.items()])
+    return finished(
+        book, [OutputSheet(name, table, _NUMBER_FORMATS) for name, table in tables.items()]
+    )
 
 
 def _latest(exceptions: pl.DataFrame, most: int) -> pl.DataFrame:

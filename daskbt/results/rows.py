@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import xarray as xr
 
-from daskbt.statistics.datasets import Layout
+from daskbt.statistics.datasets import ResultLayout
 
 _COUNTS = ("n", "exceptions", "tail_days")
 
@@ -23,7 +23,7 @@ def _series(name: str, values: np.ndarray) -> pl.Series:
     return series.cast(pl.Int64) if name in _COUNTS else series
 
 
-def rows_of(result: xr.Dataset, layout: Layout) -> pl.DataFrame:
+def rows_of(result: xr.Dataset, layout: ResultLayout) -> pl.DataFrame:
     """The planned cells of a result. A benchmark is not listed against itself."""
     kind, *outer, _, _, _ = layout.axes
     names, levels = list(layout.axes[kind]), list(layout.axes["level"])
@@ -43,5 +43,5 @@ def rows_of(result: xr.Dataset, layout: Layout) -> pl.DataFrame:
     return pl.DataFrame([*keys, level.gather(item[listed]), *values])
 
 
-def _among_models(layout: Layout) -> np.ndarray:
+def _among_models(layout: ResultLayout) -> np.ndarray:
     return np.array([layout.plan.models.index(name) for name in layout.plan.benchmarks])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daskbt.cube.block import Window
-from daskbt.kernels.diebold_mariano import diebold_mariano
+from daskbt.kernels.diebold_mariano import Comparison, diebold_mariano
 from daskbt.statistics import inputs
 from daskbt.statistics.added import SCORE_KIND
 from daskbt.statistics.calibrated import FEW_TAIL_DAYS, calibrated_p_values
@@ -16,7 +16,14 @@ from daskbt.statistics.sample import Sample
 from daskbt.statistics.status import AMBER_P_VALUE, OK, first_fault, zones
 from daskbt.statistics.threshold import SCORES_WITH_THRESHOLD, thresholds
 
-__all__ = ["FEW_TAIL_DAYS", "DailyScores", "against_benchmark", "daily_scores", "verdicts"]
+__all__ = [
+    "FEW_TAIL_DAYS",
+    "DailyScores",
+    "against_benchmark",
+    "comparison_status",
+    "daily_scores",
+    "verdicts",
+]
 
 
 class DailyScores(NamedTuple):
@@ -46,6 +53,16 @@ def verdicts(statistic: np.ndarray, p_value: np.ndarray) -> np.ndarray:
     return zones(amber=~clear, red=clear & (statistic > 0))
 
 
+def comparison_status(test: Comparison, options: BacktestOptions, status: np.ndarray) -> np.ndarray:
+    """The scores' `status`, and where that is `ok`, any reason why the test gives no verdict."""
+    faults = {
+        "too_few_days": test.n < max(options.min_days, 2 * options.horizon),
+        "constant_difference": test.constant,
+        "undefined": np.isnan(test.p_value),
+    }
+    return first_fault(faults, status)
+
+
 def against_benchmark(
     window: Window, name: str, level: float | None, benchmark: int, options: BacktestOptions
 ) -> dict[str, np.ndarray]:
@@ -58,12 +75,7 @@ def against_benchmark(
     )
     status = np.where(scores.status == OK, scores.status[benchmark], scores.status)
     status[benchmark] = "is_benchmark"
-    faults = {
-        "too_few_days": test.n < max(options.min_days, 2 * options.horizon),
-        "constant_difference": test.constant,
-        "undefined": np.isnan(test.p_value),
-    }
-    status = first_fault(faults, status)
+    status = comparison_status(test, options, status)
     threshold = thresholds(window, options.threshold) if name in SCORES_WITH_THRESHOLD else None
     score = SCORE_KIND.of(options)[name]
     tail_days = _tail_days(window, score, level, threshold, benchmark, ~np.isnan(differences))

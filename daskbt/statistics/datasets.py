@@ -29,7 +29,7 @@ _BLANKS: dict[str, Any] = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class ResultLayout:
     """The shape of one result, which is known before it is computed.
 
     Arrays are (test, model, desk, level), or (score, benchmark, model, desk, level). A method
@@ -107,14 +107,14 @@ class Layout:
         return result.squeeze("benchmark") if result.sizes.get("benchmark") == 1 else result
 
 
-def layout_of_tests(cube: xr.Dataset, plan: Plan) -> Layout:
+def layout_of_tests(cube: xr.Dataset, plan: Plan) -> ResultLayout:
     entries = [TEST_KIND.of(plan.options)[item.name] for item in plan.tests]
     further = [name for entry in entries for name in entry.columns]
     further += [SOURCE_COLUMNS[n] for entry in entries for n in entry.needs if n in SOURCE_COLUMNS]
     return _layout(cube, plan, plan.tests, "test", {}, (*TEST_COLUMNS, *dict.fromkeys(further)))
 
 
-def layout_of_comparisons(cube: xr.Dataset, plan: Plan) -> Layout:
+def layout_of_comparisons(cube: xr.Dataset, plan: Plan) -> ResultLayout:
     threshold = ["threshold"] * any(item.name in SCORES_WITH_THRESHOLD for item in plan.scores)
     columns = (*COMPARISON_COLUMNS, "tail_days", "warning", *threshold, "p_calibrated")
     return _layout(cube, plan, plan.scores, "score", {"benchmark": plan.benchmarks}, columns)
@@ -127,7 +127,7 @@ def _layout(
     kind: str,
     outer: Mapping[str, Sequence[str]],
     columns: tuple[str, ...],
-) -> Layout:
+) -> ResultLayout:
     levels = {item.level for item in items if item.level is not None}
     axes: dict[str, Sequence[Any]] = {
         kind: list(dict.fromkeys(item.name for item in items)),
@@ -136,7 +136,7 @@ def _layout(
         "desk": cube["desk"].to_numpy().tolist(),
         "level": sorted(levels or plan.levels or cube["level"].to_numpy()[-1:].tolist()),
     }
-    return Layout(plan, items, axes, columns, desk_kinds(cube) == DESK)
+    return ResultLayout(plan, items, axes, columns, desk_kinds(cube) == DESK)
 
 
 def counted_p_values(columns: Columns) -> np.ndarray:
@@ -157,3 +157,6 @@ def refuse_wrong_sign(counts: np.ndarray) -> None:
             "The VaR is negative throughout, so it has the wrong sign: VaR and ES are loss "
             "amounts, normally positive. Multiply them by -1."
         )
+
+
+Layout = ResultLayout  # As first released.

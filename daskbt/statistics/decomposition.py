@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daskbt.cube.block import Window
+from daskbt.kernels.exceedance import excess_loss
 from daskbt.kernels.isotonic import recalibrated
 from daskbt.statistics.entry import Analysis
 from daskbt.statistics.inputs import Need
@@ -46,7 +47,7 @@ def decompose(window: Window, level: float, options: BacktestOptions) -> Decompo
     constant = np.take_along_axis(np.sort(loss, axis=1), place[:, None], axis=1)
 
     def mean_score(forecast: np.ndarray) -> np.ndarray:
-        scores = np.maximum(loss - forecast, 0) + a * (forecast - loss)
+        scores = excess_loss(loss, forecast) + a * (forecast - loss)
         mean: np.ndarray = np.nansum(scores, axis=1) / np.where(n > 0, n, np.nan)
         return mean
 

@@ -1,4 +1,4 @@
-"""Orders among the models of one desk, on the days that they share."""
+"""RunPlan among the models of one desk, on the days that they share."""
 
 import numpy as np
 

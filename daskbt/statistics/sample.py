@@ -10,6 +10,7 @@ import numpy as np
 
 from daskbt.cube.block import Window
 from daskbt.kernels.alignment import count_days, packed
+from daskbt.kernels.exceedance import excess_loss, is_exception
 from daskbt.statistics import inputs
 from daskbt.statistics.curve import Curve
 from daskbt.statistics.inputs import Need
@@ -164,7 +165,7 @@ class Sample:
     @cached_property
     def is_exception(self) -> np.ndarray:
         """False on days that are not usable."""
-        return self._shared("is_exception", lambda: self.loss > self.var)
+        return self._shared("is_exception", lambda: is_exception(self.loss, self.var))
 
     @cached_property
     def exceptions(self) -> np.ndarray:
@@ -173,9 +174,7 @@ class Sample:
     @cached_property
     def excess(self) -> np.ndarray:
         """The loss beyond the VaR, or zero."""
-        excess: np.ndarray = self.loss - self.var
-        np.maximum(excess, 0, out=excess)
-        return excess
+        return excess_loss(self.loss, self.var)
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """The sum over usable days."""

@@ -6,6 +6,9 @@ import numpy as np
 
 OK = "ok"
 GREEN, AMBER, RED = "green", "amber", "red"
+ZONES = (GREEN, AMBER, RED)
+GREEN_CODE, AMBER_CODE, RED_CODE = range(3)
+"""Positions in `ZONES`, for arrays in which the worse of two zones is the greater."""
 AMBER_P_VALUE, RED_P_VALUE = 0.05, 0.0001
 
 REASONS = {
@@ -71,5 +74,5 @@ def first_fault(faults: Mapping[str, np.ndarray], status: np.ndarray) -> np.ndar
 
 def zones(amber: np.ndarray, red: np.ndarray) -> np.ndarray:
     """Verdicts from where each threshold is reached."""
-    verdicts: np.ndarray = np.array([GREEN, AMBER, RED], dtype=object)[np.where(red, 2, amber)]
+    verdicts: np.ndarray = np.array(ZONES, dtype=object)[np.where(red, RED_CODE, amber)]
     return verdicts

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from daskbt.checks.labels import credible_dates, lookalikes
-from daskbt.checks.values import Series, faults_of
+from daskbt.checks.values import DailySeries, faults_of
 from daskbt.cube.blocks import values_of
 from daskbt.cube.daily import daily
 from daskbt.cube.validation import checked
@@ -54,7 +54,7 @@ def suspicions(store: Location, version: int, delivery: Delivery) -> list[str]:
 def _of_values(recent: xr.Dataset, first_new: int, known: list[str]) -> Iterator[str]:
     recent = recent.isel(level=slice(-1, None), model=slice(1))
     pnl, var = (values_of(name, recent.variables[name].compute()) for name in REQUIRED)
-    series = Series(pnl, np.ascontiguousarray(var[0, ..., 0]), float(recent["level"][0]))
+    series = DailySeries(pnl, np.ascontiguousarray(var[0, ..., 0]), float(recent["level"][0]))
     desks = recent["desk"].to_numpy()
     found = [each for each in faults_of(series) if each.last >= first_new]
     for check in dict.fromkeys(each.check for each in found):

@@ -20,7 +20,7 @@ from daskbt.store.delivery import Delivery, new_spool
 from daskbt.store.desks import ALWAYS
 from daskbt.store.history import History
 from daskbt.store.kept_vectors import kept_vectors
-from daskbt.store.merging import CLASHES_LISTED, NEVER, Clashes, Differences, Merge
+from daskbt.store.merging import CLASHES_LISTED, NEVER, Clashes, DeliveryDiff, Merge
 from daskbt.store.options import IngestOptions
 from daskbt.store.pairing import Pairing
 from daskbt.store.reading import cube_of
@@ -152,7 +152,7 @@ def _clash_error(store: Location, clashes: Clashes, open_from: str) -> Clash:
     )
 
 
-def _check_result(merge: Merge, found: Differences) -> None:
+def _check_result(merge: Merge, found: DeliveryDiff) -> None:
     """Parts that are each valid can still make a cube that no run would open."""
     outlines = {m: Partition("", [1], {}, merge.grid(m).variables, 1) for m in found.months}
     contents = Contents(axes=merge.axes, months=merge.base.months | outlines)
@@ -162,7 +162,7 @@ def _check_result(merge: Merge, found: Differences) -> None:
         raise InputError(f"{merge.store} cannot take this data. {error}") from None
 
 
-def _write(merge: Merge, found: Differences, attempt: str) -> Contents:
+def _write(merge: Merge, found: DeliveryDiff, attempt: str) -> Contents:
     grids = map(merge.grid, found.months)
     written = {grid.month: grid.write(attempt, merge.blocks(grid)) for grid in grids}
     contents = replace(

@@ -34,7 +34,7 @@ class Clashes:
 
 
 @dataclass
-class Differences:
+class DeliveryDiff:
     """How a delivery differs from a version."""
 
     months: list[str] = field(default_factory=list)
@@ -60,7 +60,7 @@ class Differences:
         return [(self.clashes, self.clashing_sources), (self.refused.listed, self.refused.sources)]
 
 
-Comparison = Differences  # As first released.
+Comparison = DeliveryDiff  # As first released.
 
 
 class Merge:
@@ -111,7 +111,7 @@ class Merge:
     def desks_changed(self) -> bool:
         return not self.roster.same_as(self.stored)
 
-    def changes_anything(self, found: Differences) -> bool:
+    def changes_anything(self, found: DeliveryDiff) -> bool:
         """Learning how the VaR is written is not worth a version."""
         stored = replace(self.stored, signs=self.roster.signs)
         is_same = self.roster.same_as(stored) and self.axes == self.base.axes
@@ -147,15 +147,15 @@ class Merge:
         for desks in grid.blocks():
             yield {name: self.merged_block(grid, name, desks) for name in grid.variables}
 
-    def compare(self, open_from: str = NEVER) -> Differences:
+    def compare(self, open_from: str = NEVER) -> DeliveryDiff:
         """Stored values may change from the date `open_from` on."""
-        found = Differences()
+        found = DeliveryDiff()
         for month in sorted(self.delivery.months):
             self._compare_month(self.grid(month), found, open_from)
         self._regroup(found, open_from)
         return found
 
-    def changes(self, found: Differences) -> Changes:
+    def changes(self, found: DeliveryDiff) -> Changes:
         return Changes(
             values_added=found.added,
             values_restated=found.restated,
@@ -168,7 +168,7 @@ class Merge:
             restatements=found.clashes,
         )
 
-    def replay(self, found: Differences) -> dict[str, Any]:
+    def replay(self, found: DeliveryDiff) -> dict[str, Any]:
         """What came again must stay, should the version that first brought it be reverted."""
         groups = {
             grouping: as_text(np.packbits((given != "") & (given == self.roster.desks[grouping])))
@@ -182,7 +182,7 @@ class Merge:
             "simulated": self.delivery.simulated,
         }
 
-    def notices(self, found: Differences) -> list[str]:
+    def notices(self, found: DeliveryDiff) -> list[str]:
         notices = [*self.delivery.notices]
         if found.outdated_pits:
             notices.append(
@@ -202,7 +202,7 @@ class Merge:
             f"with {models[-1]!r}, unless --model and --benchmark name others."
         ]
 
-    def _compare_month(self, grid: MonthGrid, found: Differences, open_from: str) -> None:
+    def _compare_month(self, grid: MonthGrid, found: DeliveryDiff, open_from: str) -> None:
         partition, dates = self.base.months.get(grid.month), grid.dates
         is_changed = ~np.isin(grid.days, partition.dates if partition else [])
         is_closed = dates.astype(str) < open_from
@@ -252,7 +252,7 @@ class Merge:
             held = np.where(mask, dates, np.datetime64("NaT", "D"))
             span[desks] = outer(span[desks], outer.reduce(held, axis=1))
 
-    def _regroup(self, found: Differences, open_from: str) -> None:
+    def _regroup(self, found: DeliveryDiff, open_from: str) -> None:
         """A group holds from the desk's first new date, or else from the first date given."""
         desks = self.roster.desks.index.get_indexer(self.regroupings["desk"])
         start = min(self.base.dates(), default=NEVER) if len(desks) else NEVER

@@ -11,7 +11,7 @@ import pytest
 
 from daskbt.checks.catalogue import CHECKS
 from daskbt.checks.labels import lookalikes
-from daskbt.checks.values import Series, faults_of, timing_of
+from daskbt.checks.values import DailySeries, faults_of, timing_of
 from tests.checks.feeds import DATES, bank, clean, saved, table
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -170,7 +170,7 @@ def test_real_markets_are_not_faults():
     pnl[3, :, 150:], var[3, :, 150:] = 0, 0.002  # The desk falls dormant.
     pnl[4] = pnl[4].round()
     var[5] *= random.lognormal(0, 0.3, (2000, 250))  # Positions change daily.
-    series = Series(pnl.reshape(-1, 250), var.reshape(-1, 250), 0.99)
+    series = DailySeries(pnl.reshape(-1, 250), var.reshape(-1, 250), 0.99)
     doubted = {each.row for each in (*faults_of(series), *timing_of(series).found)}
     assert np.bincount([row // 2000 for row in doubted], minlength=6).max() <= 2000 / 500
 

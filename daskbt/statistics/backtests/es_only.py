@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from daskbt.kernels.exceedance import excess_loss, is_exception, realised_es
 from daskbt.statistics.entry import Backtest, Outcome
 from daskbt.statistics.inputs import Need
 from daskbt.statistics.sample import Sample
@@ -37,7 +38,7 @@ def _outcome(sample: Sample, z: _Standardised, gap: np.ndarray, variance: np.nda
 
 def es_only(sample: Sample) -> Outcome:
     z = _standardised(sample, np.ceil)
-    realised = z.quantile + np.maximum(z.loss - z.quantile, 0) / sample.tail_probability
+    realised = realised_es(z.quantile, excess_loss(z.loss, z.quantile), sample.tail_probability)
     mean = sample.average(realised)
     variance = sample.total((realised - mean[:, None]) ** 2) / (sample.n - 1)
     return _outcome(sample, z, sample.average(z.es) - mean, variance)
@@ -45,7 +46,7 @@ def es_only(sample: Sample) -> Outcome:
 
 def es_only_printed(sample: Sample) -> Outcome:
     a, z = sample.tail_probability, _standardised(sample, np.floor)
-    beyond = z.loss > z.quantile
+    beyond = is_exception(z.loss, z.quantile)
     mean = sample.average(z.loss * beyond) / a
     variance = sample.average((z.loss - mean[:, None]) ** 2 * beyond) / a**2
     return _outcome(sample, z, sample.average(z.es) - mean, variance)

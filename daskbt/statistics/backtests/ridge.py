@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from daskbt.kernels.compiled import uniform
+from daskbt.kernels.exceedance import realised_es
 from daskbt.kernels.realised_interval import sum_interval
 from daskbt.kernels.ridge_margins import ridge_margins
 from daskbt.statistics.entry import Backtest, Outcome
@@ -24,7 +25,7 @@ def _realised_columns(sample: Sample) -> dict[str, np.ndarray]:
     excess = sample.loss - sample.var
     np.fmax(excess, 0, out=excess)
     sums = np.vstack([excess.sum(axis=1), sum_interval(excess, forecast - var)])
-    realised = var + sums / (sample.n * sample.tail_probability)
+    realised = realised_es(var, sums / sample.n, sample.tail_probability)
     ratios = np.where(forecast > 0, realised / forecast, np.nan)
     return dict(zip(_REALISED_COLUMNS, [forecast, *realised, *ratios], strict=True))
 

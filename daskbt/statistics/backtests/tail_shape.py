@@ -5,6 +5,7 @@ from scipy.special import chdtrc, ndtr
 
 from daskbt.cube import levels
 from daskbt.kernels import tail_pits
+from daskbt.kernels.exceedance import is_exception
 from daskbt.kernels.exception_days import ExceptionDays
 from daskbt.kernels.simulated_laws import SharedLaw
 from daskbt.statistics import inputs
@@ -19,7 +20,7 @@ def multinomial(sample: Sample) -> Outcome:
     first = levels.position(all_levels, sample.level)
     cuts, var = all_levels[first:], inputs.quantiles(sample.window)[first:]
     held = (~np.isnan(var) | ~sample.usable).all(axis=2)
-    beyond = (sample.loss > var).sum(axis=2)
+    beyond = is_exception(sample.loss, var).sum(axis=2)
     declined: dict[str, np.ndarray] = {}
     for level, is_held in zip(cuts.tolist(), held, strict=True):
         faults = inputs.input_of(sample.window, Need.VAR, level).faults

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from daskbt.kernels.exceedance import realised_es
 from daskbt.statistics.entry import Score
 from daskbt.statistics.inputs import Need
 from daskbt.statistics.sample import Sample
@@ -13,8 +14,8 @@ def quantile(sample: Sample) -> np.ndarray:
 
 
 def fz0(sample: Sample) -> np.ndarray:
-    realised_es = sample.var + sample.excess / sample.tail_probability
-    score: np.ndarray = realised_es / sample.es + np.log(sample.es) - 1
+    realised = realised_es(sample.var, sample.excess, sample.tail_probability)
+    score: np.ndarray = realised / sample.es + np.log(sample.es) - 1
     return score
 
 

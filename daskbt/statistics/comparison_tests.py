@@ -105,7 +105,7 @@ COMPARISON_TESTS = {
         _test(
             name="stepm",
             title="StepM",
-            question="Which models beat the benchmark, with a 5% chance of naming any wrongly?",
+            question="Which models beat the benchmark, with a 5% risk of naming any wrongly?",
             details="`spa` is repeated without the rivals already named. A rival's `p_consistent` "
             f"is the least level at which it would be named, and `p_value` is {MARGIN} times that.",
             source="Romano and Wolf (2005)",

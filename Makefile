@@ -7,7 +7,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.package
 	$(BIN)/daskbt demo
 
+# Each core has a process of tests already, so BLAS threads would only wait for each other.
 test: $(VENV)/.tools
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not slow"
 
 test-slow: $(VENV)/.tools

@@ -53,6 +53,7 @@ def test_files_hold_what_python_gives(daskbt, cube, tmp_path):
             np.testing.assert_array_equal(labelled[prefix + column], expected[column])
 
 
+@pytest.mark.slow
 def test_real_worker_processes_give_the_same_files(daskbt, cube, tmp_path):
     source = stored(cube, tmp_path / "cube.zarr")
     assert daskbt("run", source, "--out", tmp_path / "here").code == 0

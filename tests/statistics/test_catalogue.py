@@ -99,17 +99,20 @@ def results_of(kind, change):
     return dask.compute(everything(CHANGES[change](cube_of(kind))))[0]
 
 
+@cache
 def result(method, kind, change):
     """By model and desk, at the level where the method applies."""
     dim, name = method
     found = results_of(kind, change)[dim].sel({dim: name})
-    applies = (found["status"] != "not_applicable").any(["model", "desk"])
+    applies = (found["status"].variable != "not_applicable").any(["model", "desk"])
     found = found.isel(level=int(applies.argmax("level")))
     return found.sel(model=["low"]) if dim == "score" else found
 
 
 def assert_same(found, expected, columns=None):
-    for column in columns or set(expected) - {"q_value"}:
+    columns = columns or set(expected) - {"q_value"}
+    found, expected = (each.variables for each in (found, expected))
+    for column in columns:
         if expected[column].dtype.kind == "f":
             np.testing.assert_allclose(found[column], expected[column], 1e-7, 1e-13, err_msg=column)
         else:
@@ -117,12 +120,15 @@ def assert_same(found, expected, columns=None):
 
 
 def assert_sound(found):
-    judged = found["status"] == "ok"
-    assert set(found["status"].values.flat) <= {"ok", *REASONS}
-    assert (found["verdict"].isin(["green", "amber", "red"]) == judged).all()
-    assert (found["verdict"] == "").values[~judged].all()
-    assert ((found["p_value"] >= 0) & (found["p_value"] <= 1)).values[judged].all()
-    assert np.isfinite(found["statistic"].values[judged]).all()
+    status, verdict, p_value, statistic = (
+        found[column].to_numpy() for column in ("status", "verdict", "p_value", "statistic")
+    )
+    judged = status == "ok"
+    assert set(status.flat) <= {"ok", *REASONS}
+    assert set(verdict[judged]) <= {"green", "amber", "red"}
+    assert (verdict[~judged] == "").all()
+    assert ((p_value >= 0) & (p_value <= 1))[judged].all()
+    assert np.isfinite(statistic[judged]).all()
 
 
 def test_nothing_is_computed_until_it_is_asked_for():

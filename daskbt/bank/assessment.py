@@ -3,20 +3,18 @@
 A run takes the second step part by part, on workers. `conclude` takes it at once, in memory.
 """
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import polars as pl
 import xarray as xr
 
 from daskbt.bank import data_issues, evidence, model_choice, murphy, register, rollups
-from daskbt.bank.alarms import is_alarm
 from daskbt.bank.bank_tables import Assessment, bank_tables, sums_of_part
-from daskbt.bank.columns import Arrays, concatenated
+from daskbt.bank.block_assessment import BlockAssessment
+from daskbt.bank.columns import concatenated
 from daskbt.bank.day_before import p_values_before
 from daskbt.bank.desk_tables import (
     DESK_TABLES,
@@ -27,11 +25,10 @@ from daskbt.bank.desk_tables import (
 )
 from daskbt.bank.earlier_run import EarlierRun
 from daskbt.bank.findings import adjusted
-from daskbt.bank.groups import DailySums
 from daskbt.bank.ledger import Ledger, Windows
 from daskbt.bank.part import Part
 from daskbt.bank.plan import BankPlan
-from daskbt.bank.regulation import NOW, Regulation, regulatory_figures
+from daskbt.bank.regulation import NOW, regulatory_figures
 from daskbt.bank.reported import handovers
 from daskbt.bank.sums import added
 from daskbt.cube.block import Block, Window
@@ -39,47 +36,6 @@ from daskbt.statistics.engine import Columns
 from daskbt.statistics.plan import Item
 
 __all__ = ["Assessment", "BlockAssessment", "assess_block", "conclude"]
-
-
-@dataclass(frozen=True)
-class BlockAssessment:
-    regulation: Regulation
-    by_day: DailySums
-    evidence: Arrays
-    p_value_before: np.ndarray
-    """The combined p-value on the previous date, or 1 where it cannot make a finding."""
-    differences: model_choice.Differences | None
-    murphy: list[murphy.CurveSums]
-    facts: dict[str, Arrays]
-    """By the name of the table that asked for them."""
-    pooled: dict[str, Any] = field(default_factory=dict)
-    """Small sums over the block's desks. Every part gets those of the whole bank."""
-    handovers: Counter[tuple[str, str]] = field(default_factory=Counter)
-
-    def p_values(self, plan: BankPlan) -> Arrays:
-        """By desk: each family that gets q-values across the bank."""
-        return {
-            "finding": evidence.combined(self.evidence["p_values"], plan.levels),
-            "too_few": self.evidence["p_too_few"],
-            "before": self.p_value_before,
-        }
-
-    def alarms(self, plan: BankPlan, rows: slice) -> int:
-        """Among its desks, which stand at `rows` in the plan."""
-        alarm = is_alarm(self.facts["attention"]["evidence"], plan, rows)
-        return int((alarm & plan.is_desk[rows]).sum())
-
-    @property
-    def exceptions(self) -> Arrays:
-        return self.facts["exceptions"]
-
-    @property
-    def gaps(self) -> Arrays:
-        return self.facts["gaps"]
-
-    @property
-    def confidence_sets(self) -> Arrays | None:
-        return self.facts["confidence_sets"] or None
 
 
 def assess_block(
@@ -99,10 +55,13 @@ def assess_block(
     facts = {table.name: table.facts(view) for table in DESK_TABLES if table.facts}
     return BlockAssessment(
         regulation=regulatory_figures(windows),
+        exceptions=facts["exceptions"],
+        gaps=facts["gaps"],
         by_day=rollups.count_by_day(ledger, windows.days(NOW)),
         evidence=found,
         p_value_before=p_value_before,
         differences=differences,
+        confidence_sets=facts["confidence_sets"] or None,
         murphy=murphy.curve_sums(window, ledger.rows, plan),
         facts=facts | {"data_issues": issues},
         pooled=pooled | register.pooled(ledger),

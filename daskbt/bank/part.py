@@ -4,13 +4,14 @@ import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 import xarray as xr
 
 from daskbt.bank import alarms, data_issues, exceptions, findings
+from daskbt.bank.block_assessment import BlockAssessment
 from daskbt.bank.columns import Arrays, concatenated, text
 from daskbt.bank.desk_info import MOVES
 from daskbt.bank.earlier_run import EarlierRun
@@ -19,9 +20,6 @@ from daskbt.bank.plan import BankPlan
 from daskbt.bank.regulation import BEFORE, NOW, Regulation, status_table
 from daskbt.cube.variables import desk_kinds, groupings
 
-if TYPE_CHECKING:
-    from daskbt.bank.assessment import BlockAssessment
-
 _TAKEN_BY_LISTS = ("desk", "desk_kind", "rank", "new", "evidence", "data_reason")
 
 
@@ -29,7 +27,7 @@ _TAKEN_BY_LISTS = ("desk", "desk_kind", "rank", "new", "evidence", "data_reason"
 class Part:
     cube: xr.Dataset
     """Only its labels are used."""
-    blocks: Sequence["BlockAssessment"]
+    blocks: Sequence[BlockAssessment]
     plan: BankPlan
     """Of these desks alone."""
     q_values: Mapping[str, np.ndarray]

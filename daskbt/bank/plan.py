@@ -29,6 +29,7 @@ from daskbt.bank.desk_info import (
 )
 from daskbt.bank.exchange_rates import currency_grouping, read_exchange_rates
 from daskbt.bank.explanations import IN_INPUT, read_explanations
+from daskbt.bank.first_plan import taking_first_arguments
 from daskbt.bank.groups import Groups
 from daskbt.bank.headline_levels import Levels as Levels
 from daskbt.bank.headline_levels import choosing_score, levels_of
@@ -54,7 +55,8 @@ _VARIABLES = (*TRADING_DAY_VARIABLES, "expected_shortfall", "forecasts_dated", *
 _DAYS_AHEAD = np.timedelta64(600, "D")
 
 
-@dataclass(frozen=True)
+@taking_first_arguments
+@dataclass(frozen=True, kw_only=True)
 class BankPlan:
     """Arrays along desks cover the cube, or a part of it; `rows` finds a block in them.
 

@@ -117,7 +117,8 @@ def timing_of(series: DailySeries) -> Timing:
     counts = np.zeros((len(series.pnl), 5))
     if series.level >= FAR_TAIL and series.horizon == 1:
         faults.timing(series.pnl, series.var, counts)
-    days, in_step, changes, on_losses, others = counts.T
+    days, in_step, changes = counts.T[[faults.DAYS, faults.IN_STEP, faults.CHANGES]]
+    on_losses, others = counts.T[[faults.RISES_ON_LOSSES, faults.OTHER_RISES]]
     is_stepwise = (changes < _STEPWISE * days) & (days >= _FEWEST_DAYS)
     found = []
     for row in np.flatnonzero((in_step > _WORTH_RANKING) & ~is_stepwise).tolist():

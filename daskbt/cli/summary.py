@@ -62,6 +62,8 @@ def _parts(results: Results, remarks: tuple[str, ...]) -> Iterator[Line | Table]
     yield from (Line(_heading(record), "bold"), Line())
     if summary.get("data_issues"):
         yield from _data_issues(results.tables["data_issues"], single)
+    if summary["desks"]:
+        yield from (*_attention(results), Line())
     verdicts: Any = record.get("verdicts") or as_record(tallies(results.tables, model))
     if verdicts["tests"]:
         if single:
@@ -78,8 +80,6 @@ def _parts(results: Results, remarks: tuple[str, ...]) -> Iterator[Line | Table]
         multiplier = f", multiplier {total['multiplier']:.2f}" if total["multiplier"] else ""
         zone = "zone in doubt" if total["zone"] == doubts.IN_DOUBT else f"{total['zone']} zone"
         yield Line(f"{total['desk']}: {zone}{multiplier}.")
-    if summary["desks"]:
-        yield from _attention(results)
     yield from (Line(remark, "bold") for remark in remarks)
     yield from (Line(notice, "dim", "Note: ") for notice in record["notices"][:_MOST_NOTICES])
     if len(record["notices"]) > _MOST_NOTICES:
@@ -192,18 +192,20 @@ def _zones(summary: Mapping[str, Any], results: Results) -> Iterator[Line]:
 
 def _attention(results: Results) -> Iterator[Line]:
     summary, horizon = results.record["summary"], results.record["settings"]["horizon"]
+    first = heads(results.tables["attention"], _MOST_FINDINGS, 1)
+    if first.height:
+        needy = counted(results.tables["attention"].height, "needs", "need")
+        yield Line(f"{needy} attention; attention.csv has the list.", "bold")
     if summary["tested"]:
         count = counted(summary["findings"], "finding") if summary["findings"] else "No finding"
         rate = percent(summary["false_discovery_rate"])
         others = {"alarm": summary["alarms"], "over-cautious desk": summary["over_cautious"]}
         also = "".join(f"; {counted(many, noun)}" for noun, many in others.items() if many)
-        yield Line(f"{count} at a false discovery rate of {rate}{also}.", "bold")
+        yield Line(
+            f"{count} at a false discovery rate of {rate}{also}.", "" if first.height else "bold"
+        )
     else:
         yield Line("No desk could be tested for a finding; desks.csv says why.", "bold")
-    first = heads(results.tables["attention"], _MOST_FINDINGS, 1)
-    if first.height:
-        needy = counted(results.tables["attention"].height, "needs", "need")
-        yield Line(f"{needy} attention; attention.csv has the list.")
     # Only a finding establishes that risk was understated over the whole window.
     sizes = results.tables["findings"].join(first, on="desk", how="semi")
     severity = dict(sizes.select("desk", "severity").iter_rows())

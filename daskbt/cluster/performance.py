@@ -1,22 +1,27 @@
 """Dask's performance report of a run."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from distributed.metrics import time
 
 from daskbt.cluster.logs import announce
 from daskbt.storage.location import Location
 
-if TYPE_CHECKING:
-    from daskbt.cluster.remote import ClusterRunner
+
+class Connection(Protocol):
+    """A client, and a way to ask it that ends if the cluster is lost."""
+
+    @property
+    def client(self) -> Any: ...
+    def call(self, request: Callable[[], Any]) -> Any: ...
 
 
 @contextmanager
-def performance_report(runner: "ClusterRunner", target: str) -> Iterator[None]:
+def performance_report(runner: Connection, target: str) -> Iterator[None]:
     """As `distributed.performance_report`, which could wait for ever on a lost scheduler."""
-    client: Any = runner.client
+    client = runner.client
     start, samples = runner.call(lambda: client.run_on_scheduler(_clock))
     runner.call(lambda: client.get_task_stream(start=0, stop=0))
     yield

@@ -16,7 +16,8 @@ from daskbt.cube.lazy import LazyArray, Selection
 from daskbt.cube.variables import PNL_NAMES, PNL_SOURCES, VARIABLES, with_notices
 
 DATED = "forecasts_dated"
-SAME_DAY, DAY_BEFORE, MOVED = 0, 1, 2
+DAY_BEFORE, MOVED = 1, 2
+"""Values of `DATED`. It is 0 where a forecast bears the date of its P&L."""
 LOOK_BACK = 20
 """A desk's day before is sought among this many of the cube's dates."""
 

@@ -9,11 +9,11 @@ import uuid
 from dataclasses import dataclass
 
 from daskbt.errors import InputError
+from daskbt.results.folder import RECORD
 from daskbt.storage.location import Location
+from daskbt.store.citations import SUPERSEDED
 
-_RECORD = "run.json"
 _LATEST = "latest"
-_SUPERSEDED = "superseded"
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Archive:
     root: Location
 
     def check(self) -> None:
-        if self.root.is_file() or (self.root / _RECORD).exists():
+        if self.root.is_file() or (self.root / RECORD).exists():
             raise InputError(
                 f"{self.root} is a file, or holds the results of one run. "
                 "Set out to a folder for the nights' dated folders."
@@ -43,7 +43,7 @@ class Archive:
         return found
 
     def has(self, date: datetime.date) -> bool:
-        return (self.folder(date) / _RECORD).is_file()
+        return (self.folder(date) / RECORD).is_file()
 
     def newest_date(self, before: datetime.date = datetime.date.max) -> datetime.date | None:
         return next((day for day in reversed(self.dates()) if day < before and self.has(day)), None)
@@ -56,7 +56,7 @@ class Archive:
         """Where the date's folder goes when it is replaced: DATE.1, then DATE.2 and so on."""
         if not self.folder(date).list():
             return None
-        folder = self.root / _SUPERSEDED
+        folder = self.root / SUPERSEDED
         copies = (re.fullmatch(rf"{date}\.(\d+)", name) for name in folder.list())
         return folder / f"{date}.{max((int(copy[1]) for copy in copies if copy), default=0) + 1}"
 
@@ -87,5 +87,5 @@ class Archive:
 
 def _supersedes(folder: Location) -> object:
     with contextlib.suppress(OSError, ValueError, KeyError):
-        return json.loads((folder / _RECORD).read_bytes())["night"]["supersedes"]
+        return json.loads((folder / RECORD).read_bytes())["night"]["supersedes"]
     return None

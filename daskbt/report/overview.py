@@ -165,10 +165,11 @@ class Overview:
 
     @property
     def attention(self) -> list[Row]:
-        """A reason opens with its strongest cause, which the page sets apart."""
-        parts = r"^(?<opening>[^:.]*:)?(?<evidence>.*?(?:\. |$))(?<further>.*)"
-        first = heads(self.table("attention"), _MOST_FINDINGS, _MOST_NAMED)
-        return first.with_columns(parts=pl.col("reason").str.extract_groups(parts)).to_dicts()
+        return _with_reason_in_parts(heads(self.table("attention"), _MOST_FINDINGS, _MOST_NAMED))
+
+    @property
+    def findings(self) -> list[Row]:
+        return _with_reason_in_parts(self.table("findings").head(_MOST_FINDINGS))
 
     @cached_property
     def open_exceptions(self) -> list[Row]:
@@ -330,6 +331,12 @@ class Overview:
         if waived := self.summary["waived"]:
             remarks.append(f"Counts and zones are after {counted(waived, 'waiver')}.")
         return remarks
+
+
+def _with_reason_in_parts(desks: pl.DataFrame) -> list[Row]:
+    """A reason opens with its strongest cause, which the page sets apart."""
+    parts = r"^(?<opening>[^:.]*:)?(?<evidence>.*?(?:\. |$))(?<further>.*)"
+    return desks.with_columns(parts=pl.col("reason").str.extract_groups(parts)).to_dicts()
 
 
 def _verdict_on(desk: Row) -> str:

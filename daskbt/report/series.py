@@ -1,9 +1,13 @@
-"""The series behind each desk's charts, packed where the block is: on a worker."""
+"""The series behind each desk's charts, packed where the block is: on a worker.
+
+Arrays bear the names that `scripts/desk_charts.js` uses, and have one row per desk.
+"""
 
 from typing import Any
 
 import numpy as np
 
+from daskbt.bank.columns import Arrays
 from daskbt.bank.history import rolling_exceptions_99
 from daskbt.bank.monitor import AlarmMonitor
 from daskbt.bank.plan import BankPlan
@@ -16,9 +20,6 @@ from daskbt.statistics.comparison import daily_scores
 from daskbt.statistics.inputs import Need, input_of, stored
 from daskbt.statistics.plan import Plan
 from daskbt.statistics.sample import Sample
-
-Arrays = dict[str, np.ndarray]
-"""By the name that `scripts/desk_charts.js` uses, each with one row per desk."""
 
 # About half a megabyte: quick to open, yet few files.
 _DESK_DAYS_PER_FILE = 12_500

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from daskbt.statistics.inputs import Need
+from daskbt.statistics.options import NamedMethod
 from daskbt.statistics.sample import Sample
 
 
@@ -51,7 +52,7 @@ class Outcome:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Entry:
+class Entry(NamedMethod):
     name: str
     title: str
     needs: tuple[Need, ...]

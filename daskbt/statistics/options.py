@@ -26,12 +26,14 @@ def _as_date(value: Any) -> Any:
     return str(value)[:10] if hasattr(value, "astype") or hasattr(value, "hour") else value
 
 
+class NamedMethod:
+    """What a setting takes in place of a method's name: any `Entry` of a catalogue."""
+
+
 def _name_or_entry(value: Any) -> Any:
     if isinstance(value, str):
         return str(value)
-    from daskbt.statistics.entry import Entry
-
-    if not isinstance(value, Entry):
+    if not isinstance(value, NamedMethod):
         raise ValueError("give a name, or wrap your function in a daskbt.Backtest or daskbt.Score")
     return value
 

@@ -3,7 +3,7 @@
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from zarr.abc.store import Store
 
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://(.*)", re.DOTALL)
+PARSERS: dict[str, Callable[[str], "Location"]] = {}
+"""By scheme: what makes a location of the rest of an address. The package fills it on import."""
 
 
 class File(NamedTuple):
@@ -34,19 +36,14 @@ class Location(ABC):
 
     @staticmethod
     def of(place: "str | os.PathLike[str] | Location") -> "Location":
-        from daskbt.storage.disk import DiskLocation
-        from daskbt.storage.s3 import S3Location
-
         if isinstance(place, Location):
             return place
         text = os.fspath(place)
         if not text:
             raise InputError("A path is empty. Name a file or folder.")
         scheme, rest = match.groups() if (match := _SCHEME.fullmatch(text)) else ("file", text)
-        if scheme.lower() == "file":
-            return DiskLocation.parse(rest)
-        if scheme.lower() == "s3":
-            return S3Location.parse(rest)
+        if parse := PARSERS.get(scheme.lower()):
+            return parse(rest)
         raise InputError(f"{scheme}:// addresses are not supported. Use a path or s3://bucket/key.")
 
     def __str__(self) -> str:

@@ -13,7 +13,7 @@ from daskbt.storage.location import Location
 from daskbt.storage.zarr_store import LocationStore
 
 
-def open_group(store: LocationStore, consolidated: bool | None = None) -> xr.Dataset:
+def open_group(store: LocationStore[Location], consolidated: bool | None = None) -> xr.Dataset:
     """Lazily indexed, and never cached."""
     try:
         with warnings.catch_warnings():
@@ -54,7 +54,7 @@ def _first_line(error: Exception) -> str:
     return str(error).partition("\n")[0][:200]
 
 
-class SparseStore(LocationStore):
+class SparseStore(LocationStore[Location]):
     """Of anyone's group. Writers leave out empty chunks, so one may be absent,
     but only while its array can still be seen.
     """

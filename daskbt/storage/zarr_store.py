@@ -6,18 +6,31 @@ credentials to the workers when pickled.
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable
-from typing import Self
+from typing import Generic, Protocol, Self, TypeVar
 
 from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 
-from daskbt.storage.location import Location
+
+class _Files(Protocol):
+    """What is needed of a `Location`, which makes these stores and so is not imported here."""
+
+    def __truediv__(self, name: str) -> Self: ...
+    def read_bytes(self, start: int = 0, stop: int | None = None) -> bytes: ...
+    def write_bytes(self, content: bytes) -> None: ...
+    def is_file(self) -> bool: ...
+    def delete_tree(self) -> None: ...
+    def file_names(self) -> Iterable[str]: ...
+    def list(self) -> Iterable[str]: ...
 
 
-class LocationStore(Store):
+Folder = TypeVar("Folder", bound=_Files)
+
+
+class LocationStore(Store, Generic[Folder]):
     supports_writes = supports_deletes = supports_listing = True
 
-    def __init__(self, location: Location, *, read_only: bool = False) -> None:
+    def __init__(self, location: Folder, *, read_only: bool = False) -> None:
         super().__init__(read_only=read_only)
         self.location = location
 
@@ -59,8 +72,8 @@ class LocationStore(Store):
         await asyncio.to_thread((self.location / key).delete_tree)
 
     async def list_prefix(self, prefix: str) -> AsyncIterator[str]:
-        for file in await asyncio.to_thread(self._folder(prefix).files):
-            yield f"{prefix.rstrip('/')}/{file.name}".lstrip("/")
+        for name in sorted(await asyncio.to_thread(self._folder(prefix).file_names)):
+            yield f"{prefix.rstrip('/')}/{name}".lstrip("/")
 
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:
         for name in await asyncio.to_thread(self._folder(prefix).list):
@@ -69,7 +82,7 @@ class LocationStore(Store):
     def list(self) -> AsyncIterator[str]:
         return self.list_prefix("")
 
-    def _folder(self, prefix: str) -> Location:
+    def _folder(self, prefix: str) -> Folder:
         return self.location / prefix.rstrip("/") if prefix else self.location
 
 

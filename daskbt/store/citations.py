@@ -10,7 +10,7 @@ from daskbt.storage.transfers import concurrently
 from daskbt.store.history import History, is_store
 
 ARCHIVES = ".archives"
-_SUPERSEDED = "superseded"
+SUPERSEDED = "superseded"
 
 
 @dataclass
@@ -61,8 +61,8 @@ def citations(history: History, others: Iterable[Location] = ()) -> Citations:
 def _results_folders(root: Location) -> Iterator[Location]:
     yield root
     yield from (root / name for name in root.list() if name[0] != "." and name != "latest")
-    for name in (root / _SUPERSEDED).list():
-        folder = root / _SUPERSEDED / name
+    for name in (root / SUPERSEDED).list():
+        folder = root / SUPERSEDED / name
         yield folder
         if not (folder / "run.json").is_file():
             yield from (folder / inner for inner in folder.list())

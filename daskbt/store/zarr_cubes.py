@@ -62,7 +62,7 @@ def open_our_group(location: Location) -> xr.Dataset:
     return group.rename_vars({n: unquote(str(n)) for n in group.variables if "%" in str(n)})
 
 
-class _CompleteStore(LocationStore):
+class _CompleteStore(LocationStore[Location]):
     """Of a cube that we wrote. Zarr would take a missing chunk for one that is all NaN."""
 
     def read(self, key: str, start: int, stop: int | None) -> bytes | None:

@@ -39,6 +39,11 @@ def test_a_severity_says_what_it_is_and_is_left_out_if_there_is_none(results, ca
     assert f"  1. {desk}\n" in printed(replace(results, tables=tables), capsys)
 
 
+def test_the_desks_that_need_attention_come_before_the_tests(results, capsys):
+    screen, first = printed(results, capsys), results.tables["attention"]["desk"][0]
+    assert screen.index("attention.csv") < screen.index(f"  1. {first}") < screen.index("kupiec")
+
+
 def test_a_terminal_gets_whole_words_within_its_width(results, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     piped = printed(results, capsys)

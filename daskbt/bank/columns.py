@@ -7,6 +7,17 @@ import polars as pl
 
 Arrays = dict[str, np.ndarray]
 
+RATIOS = ("estimated_es_ratio", "estimated_es_ratio_lower", "estimated_es_ratio_upper")
+GOOD_VERDICTS = ["green", "pass"]
+VERDICTS = {
+    "zone": "zone_status",
+    "zone_before_waivers": None,
+    "desk_backtest": "desk_backtest_status",
+    "pla_zone": "pla_status",
+    "standing": None,
+}
+"""The columns that can hold a good verdict, each with the one that says why it is empty."""
+
 
 def concatenated(parts: Sequence[Mapping[str, np.ndarray]]) -> Arrays:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from daskbt.bank.calendar import UNKNOWN
-from daskbt.bank.columns import Arrays, text
+from daskbt.bank.columns import GOOD_VERDICTS, VERDICTS, Arrays, text
 from daskbt.bank.ledger import HYPOTHETICAL, Windows
 from daskbt.bank.plan import BankPlan
 from daskbt.bank.regulation import NOW
@@ -27,15 +27,6 @@ _IF_POOLED = ""
 _EMPTY_WEEKENDS = 0.4
 _MOST_NEW_DESKS = 1000
 _WITHHELD = "withheld: the data are in doubt"
-GOOD_VERDICTS = ["green", "pass"]
-VERDICTS = {
-    "zone": "zone_status",
-    "zone_before_waivers": None,
-    "desk_backtest": "desk_backtest_status",
-    "pla_zone": "pla_status",
-    "standing": None,
-}
-"""The columns that can hold a good verdict, each with the one that says why it is empty."""
 
 
 def check_block(window: Window, windows: Windows) -> tuple[Arrays, dict[str, Any]]:

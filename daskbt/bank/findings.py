@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from daskbt.bank.columns import Arrays, named, numbers, ratio, text
+from daskbt.bank.columns import RATIOS, Arrays, named, numbers, ratio, text
 from daskbt.bank.evidence import combined, headlines, weighted
 from daskbt.bank.plan import BankPlan
 from daskbt.bank.reasons import reasons
-from daskbt.bank.sizes import RATIOS, es_ratios, understatement
+from daskbt.bank.sizes import es_ratios, understatement
 from daskbt.kernels.false_discovery import q_values
 from daskbt.statistics.status import OK
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daskbt.bank.columns import Arrays, ratio
+from daskbt.bank.columns import RATIOS, Arrays, ratio
 from daskbt.cube.block import Window
 from daskbt.kernels.shortfall_estimate import shortfall_estimate
 from daskbt.statistics.inputs import Need
@@ -10,7 +10,6 @@ from daskbt.statistics.options import BacktestOptions
 from daskbt.statistics.sample import Sample
 
 ESTIMATES = ("estimated_es", "estimated_es_lower", "estimated_es_upper")
-RATIOS = ("estimated_es_ratio", "estimated_es_ratio_lower", "estimated_es_ratio_upper")
 
 
 def estimated_es(window: Window, level: float | None, options: BacktestOptions) -> Arrays:

@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
-import xarray as xr
+if TYPE_CHECKING:  # Slow to import, and `explain` does without.
+    import xarray as xr
+
 
 if TYPE_CHECKING:
     import polars as pl
@@ -102,12 +104,12 @@ class Issue:
     """It is no issue in a run with this horizon."""
 
 
-def issues_of(cube: xr.Dataset) -> list[Issue]:
+def issues_of(cube: "xr.Dataset") -> list[Issue]:
     held = cube.attrs.get(_ATTRIBUTE, ())
     return [Issue(**each | {"desks": tuple(each["desks"])}) for each in held]
 
 
-def with_issues(cube: xr.Dataset, issues: Iterable[Issue]) -> xr.Dataset:
+def with_issues(cube: "xr.Dataset", issues: Iterable[Issue]) -> "xr.Dataset":
     every = dict.fromkeys([*issues_of(cube), *issues])
     written = [asdict(issue) | {"desks": list(issue.desks)} for issue in every]
     return cube.assign_attrs({_ATTRIBUTE: written}) if written else cube

@@ -6,10 +6,12 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
-
-import xarray as xr
+from typing import TYPE_CHECKING
 
 from daskbt.errors import some, unknown_name
+
+if TYPE_CHECKING:  # Slow to import, and `explain` does without.
+    import xarray as xr
 
 FORMER_NAMES = "former_names"
 """The attribute of a store's cube that gives, for each name a desk once had, its name now."""
@@ -56,7 +58,7 @@ def desk_named(name: str, desks: Collection[str], former: Mapping[str, str] | No
     raise unknown_name("desk", name, desks)
 
 
-def former_names(cube: xr.Dataset) -> dict[str, str]:
+def former_names(cube: "xr.Dataset") -> dict[str, str]:
     return dict(cube.attrs.get(FORMER_NAMES, {}))
 
 

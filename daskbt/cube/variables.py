@@ -1,9 +1,12 @@
 """The registry of cube variables. Validation, readers, the store and the docs all follow it."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
+
+if TYPE_CHECKING:  # Slow to import, and `explain` does without.
+    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,7 @@ DESK_KIND = "desk_kind"
 DESK, GROUP_TOTAL, BANK_TOTAL = "desk", "group_total", "bank_total"
 
 
-def groupings(cube: xr.Dataset) -> list[str]:
+def groupings(cube: "xr.Dataset") -> list[str]:
     """The names of the text coordinates along `desk`, such as `business`."""
     return sorted(
         str(name)
@@ -105,23 +108,23 @@ def groupings(cube: xr.Dataset) -> list[str]:
     )
 
 
-def is_text(variable: xr.Variable | xr.DataArray) -> bool:
+def is_text(variable: "xr.Variable | xr.DataArray") -> bool:
     return variable.dtype.kind in "OUTS"
 
 
-def desk_kinds(cube: xr.Dataset) -> np.ndarray:
+def desk_kinds(cube: "xr.Dataset") -> np.ndarray:
     """For each entry along `desk`: whether it is a desk, a group's total or the bank's."""
     if DESK_KIND in cube.coords:
         return cube[DESK_KIND].to_numpy()
     return np.full(cube.sizes["desk"], DESK, dtype=object)
 
 
-def notices(cube: xr.Dataset) -> list[str]:
+def notices(cube: "xr.Dataset") -> list[str]:
     """What a reader assumed or converted on the way to this cube."""
     return list(cube.attrs.get("notices", ()))
 
 
-def with_notices(cube: xr.Dataset, said: list[str]) -> xr.Dataset:
+def with_notices(cube: "xr.Dataset", said: list[str]) -> "xr.Dataset":
     if not said:
         return cube
     return cube.assign_attrs(notices=list(dict.fromkeys([*notices(cube), *said])))

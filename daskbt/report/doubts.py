@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from daskbt.bank.data_issues import GOOD_VERDICTS, VERDICTS
+from daskbt.bank.columns import GOOD_VERDICTS, VERDICTS
 from daskbt.checks.catalogue import CHECKS, in_doubt
 
 IN_DOUBT = "in doubt"

@@ -9,15 +9,15 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from daskbt.bank.sizes import RATIOS
+from daskbt.bank.columns import RATIOS
 from daskbt.cube.names import desk_named
 from daskbt.cube.variables import SOLE_MODEL
 from daskbt.errors import InputError, counted, some
 from daskbt.report.doubts import marked
 from daskbt.report.exception_days import exception_days
-from daskbt.report.listing import has_page
 from daskbt.report.story import rules_of, stories
 from daskbt.report.terminal import coloured, outcome, plain, table
+from daskbt.report.unpacking import has_page
 from daskbt.report.vocabulary import COMPARISON_WORDS, deciding_p_value
 from daskbt.report.wording import amount, day, number, percent, period, probability, reported_model
 from daskbt.results.results import Results
@@ -27,7 +27,7 @@ from daskbt.storage.location import Location
 Row = dict[str, Any]
 
 _MOST_EXCEPTIONS = 12
-_TOLD = ("desks", "changes", "exceptions", "headline_tests", "tests", "comparisons")
+_TOLD = ("desks", "data_issues", "changes", "exceptions", "headline_tests", "tests", "comparisons")
 _TESTED = ("Test", "Level", "Days", "Exceptions", "p-value")
 
 
@@ -36,8 +36,7 @@ def explanation(
 ) -> Iterator[RenderableType]:
     """The paragraphs and tables about a desk of the run in `folder`. `charts` has its own page."""
     record, summary = results.record, results.record["summary"]
-    name = known_desk(name, results)
-    own = results.only(*_TOLD).of_desks(pl.Series([name]))
+    name, own = _own_rows(name, results)
     rows = {kind: table.filter(pl.col("desk") == name) for kind, table in own.tables.items()}
     desk = marked(rows["desks"]).row(0, named=True)
     context = [
@@ -49,7 +48,7 @@ def explanation(
     yield Text.assemble(plain(name, "bold"), "\n", plain(", ".join(context), "dim"))
     yield plain(stories(rows["desks"], rows["changes"], summary)[0])
     if desk.get("data_status", OK) != OK:
-        yield from _data_issues(results.tables["data_issues"], name, desk["data_status"])
+        yield from _data_issues(own.tables["data_issues"], name, desk["data_status"])
     yield _figures(
         desk,
         record["settings"]["horizon"],
@@ -70,6 +69,17 @@ def explanation(
         yield _link(folder, name)
     elif "report.html" in record["files"]:
         yield Text("The report has no page for this desk. Add --charts DIR to draw one.")
+
+
+def _own_rows(name: str | None, results: Results) -> tuple[str, Results]:
+    """The desk's name in the run, and its rows. Only an inexact name is held against all names."""
+    told = results.only(*_TOLD)
+    if name is not None:
+        own = told.of_desks(pl.Series([name]))
+        if own.tables["desks"].height:
+            return name, own
+    name = known_desk(name, results)
+    return name, told.of_desks(pl.Series([name]))
 
 
 def _data_issues(issues: pl.DataFrame, desk: str, status: str) -> Iterator[Text]:

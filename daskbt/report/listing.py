@@ -1,6 +1,5 @@
 """Which desks of a large run get a page: those that head one of the report's lists."""
 
-import json
 from collections.abc import Iterator
 
 import polars as pl
@@ -8,12 +7,7 @@ import polars as pl
 from daskbt.bank.attention import heads
 from daskbt.cube.variables import DESK, DESK_KIND
 from daskbt.report.overview import Overview
-from daskbt.report.packing import FOLDER
 from daskbt.results.results import Results
-from daskbt.storage.location import Location
-
-LISTED = f"{FOLDER}/listed.json"
-"""Their names. A report in which every desk has a page lacks this file."""
 
 MOST_FINDINGS, MOST_BREACHES, MOST_OF_A_LIST = 1000, 200, 25
 
@@ -46,8 +40,3 @@ def _heads(front: Overview) -> Iterator[pl.Series]:
         yield desks.filter(rows).top_k(most, by=["exceptions_99", "desk"])["desk"]
     for _, _, has in front.kinds_of_flaw:
         yield desks.filter(pl.col(DESK_KIND) == DESK, has)["desk"].head(MOST_OF_A_LIST)
-
-
-def has_page(folder: Location, desk: str) -> bool:
-    listed = folder / LISTED
-    return not listed.is_file() or desk in json.loads(listed.read_bytes())

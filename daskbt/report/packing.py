@@ -16,6 +16,8 @@ import polars as pl
 Packed = dict[str, Any]
 
 FOLDER = "report_files"
+LISTED = f"{FOLDER}/listed.json"
+"""The names of the desks that have a page. Where every desk has one, there is no such file."""
 """Beside report.html: whatever the page loads on demand."""
 
 _WHOLE_TYPES = ("uint8", "int16", "int32")

@@ -18,9 +18,8 @@ from daskbt.errors import RunError, counted
 from daskbt.report import vocabulary, wording
 from daskbt.report.details import by_position, detail_files
 from daskbt.report.doubts import marked
-from daskbt.report.listing import LISTED
 from daskbt.report.overview import Overview
-from daskbt.report.packing import FOLDER, packed_table, script_json
+from daskbt.report.packing import FOLDER, LISTED, packed_table, script_json
 from daskbt.report.story import rules_of
 from daskbt.report.templating import templates_of
 from daskbt.report.workbook import workbook

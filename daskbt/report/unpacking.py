@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from daskbt.report.listing import LISTED
-from daskbt.report.packing import FOLDER, Packed
+from daskbt.report.packing import FOLDER, LISTED, Packed
 from daskbt.storage.location import Location
 
 _NOT_BY_TRADING_DAY = ("rolling", "log_evidence", "tail_pit", "pit_days")
@@ -23,6 +22,11 @@ class DeskSeries:
     """The trading days of the desk's window."""
     arrays: dict[str, np.ndarray]
     """By the names that `series.py` gives them."""
+
+
+def has_page(folder: Location, desk: str) -> bool:
+    listed = folder / LISTED
+    return not listed.is_file() or desk in json.loads(listed.read_bytes())
 
 
 def desk_series(folder: Location, desk: str, desks: pl.Series) -> DeskSeries | None:

@@ -9,7 +9,7 @@ import polars as pl
 import xlsxwriter
 
 from daskbt.bank.attention import heads
-from daskbt.bank.sizes import RATIOS
+from daskbt.bank.columns import RATIOS
 from daskbt.report.doubts import marked
 from daskbt.report.overview import Overview
 from daskbt.report.spreadsheet import HEADER, MOST_ROWS, OutputSheet, finished, new_workbook

@@ -12,7 +12,6 @@ from daskbt.errors import InputError
 from daskbt.results.csv_files import column_types, from_csv, to_csv
 from daskbt.results.parquet_files import BANK_FILE, TABLES, StoredTables, to_parquet
 from daskbt.results.results import MOST_DESKS_IN_MEMORY, Results, changed_since_the_run
-from daskbt.results.zarr_file import read_zarr, write_zarr
 from daskbt.storage.location import Location
 from daskbt.storage.publishing import published
 from daskbt.storage.transfers import write_files
@@ -53,6 +52,8 @@ def with_table(results: Results, folder: Location, name: str, table: pl.DataFram
 
 
 def write_tables(results: Results, folder: Location) -> None:
+    from daskbt.results.zarr_file import write_zarr
+
     for name, table in results.tables.items():
         write_files(folder, whole_table_files(name, table))
     write_zarr(results, folder / "results.zarr")
@@ -96,7 +97,7 @@ def read_results(
     """
     record = read_record(folder)
     types = {name: t for name, t in record["columns"].items() if only is None or name in only}
-    labelled = cache(partial(read_zarr, folder / "results.zarr"))
+    labelled = cache(partial(_datasets, folder / "results.zarr"))
     lazy = Results(lambda: labelled()[0], lambda: labelled()[1], {}, record)
     lazily = lazily and (folder / TABLES).exists()
     if "table_files" in record and (lazily or lazy.entries > MOST_DESKS_IN_MEMORY):
@@ -112,6 +113,12 @@ def read_results(
     if not (folder / "results.zarr/zarr.json").is_file():
         raise changed_since_the_run(folder / "results.zarr")
     return lazy.with_tables(tables)
+
+
+def _datasets(location: Location) -> Any:
+    from daskbt.results.zarr_file import read_zarr  # Slow to import, and `explain` does without.
+
+    return read_zarr(location)
 
 
 def holds_run(folder: Location, record: dict[str, Any]) -> bool:

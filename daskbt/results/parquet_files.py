@@ -89,9 +89,14 @@ class StoredTables(Mapping[str, pl.DataFrame]):
 
     def files_with(self, desks: pl.Series) -> list[str]:
         """The names of the files that can have a row about one of these desks."""
-        wanted, (first, *others) = desks.implode(), self.files["desks"]
-        holding = (f for f in others if self.read("desks", f, ["desk"])["desk"].is_in(wanted).any())
-        return [BANK_FILE, first, *holding]
+        files, wanted, unfound = self.files["desks"], desks.implode(), desks.n_unique()
+        holding = [BANK_FILE, files[0]]
+        for file in files if len(files) > 1 else ():
+            if found := int(self.read("desks", file, ["desk"])["desk"].is_in(wanted).sum()):
+                holding, unfound = [*holding, file], unfound - found
+            if unfound <= 0:
+                break
+        return list(dict.fromkeys(holding))
 
     def parts_in(
         self, name: str, files: Collection[str], columns: Sequence[str] = ()

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
-import xarray as xr
 
 from daskbt.results.csv_files import column_types
 from daskbt.results.parquet_files import StoredTables, changed_since_the_run
+
+if TYPE_CHECKING:  # Slow to import, and `explain` does without.
+    import xarray as xr
 
 __all__ = ["MOST_DESKS_IN_MEMORY", "Results", "changed_since_the_run"]
 
@@ -22,14 +24,14 @@ class _OpenedWhenUsed:
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __set__(self, results: object, value: xr.Dataset | Callable[[], xr.Dataset]) -> None:
+    def __set__(self, results: object, value: "xr.Dataset | Callable[[], xr.Dataset]") -> None:
         vars(results)[self.name] = value
 
-    def __get__(self, results: object, owner: type) -> xr.Dataset:
+    def __get__(self, results: object, owner: type) -> "xr.Dataset":
         if results is None:
             raise AttributeError(self.name)  # Tells `dataclass` that there is no default.
         held = vars(results)
-        if not isinstance(held[self.name], xr.Dataset):
+        if callable(held[self.name]):
             held[self.name] = held[self.name]()
         dataset: xr.Dataset = held[self.name]
         return dataset
@@ -98,6 +100,8 @@ class Results:
 
     def without_datasets(self) -> "Results":
         """For a task, which reads the tables from their folder."""
+        import xarray as xr
+
         return replace(self, tests=xr.Dataset(), comparisons=xr.Dataset())
 
     def _with(self, **changes: Any) -> "Results":

@@ -12,7 +12,7 @@ import numpy as np
 from daskbt.cube import levels
 from daskbt.cube.block import Window
 from daskbt.kernels.expectile import expectiles
-from daskbt.kernels.var_faults import below, has_wrong_sign, out_of_order
+from daskbt.kernels.var_faults import below, has_wrong_sign, is_negative_and_exceeded, out_of_order
 from daskbt.kernels.whole_curve import mean_loss
 from daskbt.statistics.needs import MEASURES, SOURCE_COLUMNS, Need, usual_measure, variables_behind
 from daskbt.statistics.options import Measure
@@ -119,9 +119,9 @@ def _value_at_risk(window: Window, level: float) -> Input:
     if index is None:
         return Input(var)
     faults = _finite(var)
-    if (negative := var < 0).any():
+    if (var < 0).any():
         both = ~np.isnan(var + losses(window))
-        exceeded = (negative & (losses(window) > var)).sum(axis=1)
+        exceeded = is_negative_and_exceeded(losses(window), var).sum(axis=1)
         faults["wrong_sign"] = both & has_wrong_sign(exceeded, both.sum(axis=1), level)[:, None]
     return Input(var, {**faults, "crossed_quantiles": _crossings(window, index)})
 

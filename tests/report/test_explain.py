@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -128,3 +131,13 @@ def test_one_amber_headline_test_is_not_denied(daskbt, tmp_path):
     story = story_of(daskbt, table, tmp_path)
     assert "traffic_light 99% 250 6 0.0412 amber" in story
     assert "Taken together, the headline tests do not show understated risk." in story
+
+
+def test_explaining_does_without_the_libraries_that_are_slow_to_import(bank):
+    code = (
+        "import sys; from daskbt.cli import exit_code; assert not exit_code(sys.argv[1:]);"
+        "assert not (slow := {'dask', 'numba', 'pandas', 'xarray', 'zarr'} & {*sys.modules}), slow"
+    )
+    command = [sys.executable, "-c", code, "explain", str(bank), banks.UNDERSTATED]
+    finished = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert finished.returncode == 0, finished.stderr

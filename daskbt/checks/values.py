@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daskbt.kernels import data_faults as faults
+from daskbt.kernels.attribution import rank_correlation
 from daskbt.kernels.data_faults import Fault
 from daskbt.kernels.var_faults import FAR_TAIL
 
@@ -121,8 +122,9 @@ def timing_of(series: DailySeries) -> Timing:
     on_losses, others = counts.T[[faults.RISES_ON_LOSSES, faults.OTHER_RISES]]
     is_stepwise = (changes < _STEPWISE * days) & (days >= _FEWEST_DAYS)
     found = []
-    for row in np.flatnonzero((in_step > _WORTH_RANKING) & ~is_stepwise).tolist():
-        correlation = _rank_correlation(series.pnl[row], series.var[row])
+    rows = np.flatnonzero((in_step > _WORTH_RANKING) & ~is_stepwise)
+    correlations = _rank_correlations(series.pnl[rows], series.var[rows])
+    for row, correlation in zip(rows.tolist(), correlations, strict=True):
         if correlation * np.sqrt(days[row]) > SEES_PNL:
             said = (
                 "The VaR's change follows the size of the same day's P&L, with a rank correlation "
@@ -142,11 +144,10 @@ def are_dated_early(rises: np.ndarray) -> bool:
     return bool(rises[0] >= max(2 * _FEWEST_RISES, 0.25 * rises.sum()))
 
 
-def _rank_correlation(pnl: np.ndarray, var: np.ndarray) -> float:
+def _rank_correlations(pnl: np.ndarray, var: np.ndarray) -> np.ndarray:
     """Against the day's own VaR: the one before would put its noise into both series."""
-    from scipy.stats import rankdata  # Slow to import, and seldom needed.
-
-    held = (var[1:] > 0) & (var[:-1] > 0) & np.isfinite(pnl[1:] + var[1:] + var[:-1])
-    now, before = var[1:][held], var[:-1][held]
-    ranks = rankdata([now / before, np.abs(pnl[1:][held]) / now], axis=1)
-    return float(np.corrcoef(ranks)[0, 1]) if np.ptp(ranks, axis=1).all() else 0.0
+    now, before = var[:, 1:], var[:, :-1]
+    with np.errstate(all="ignore"):
+        held = (now > 0) & (before > 0) & np.isfinite(pnl[:, 1:] + now + before)
+        change, size = np.where(held, now / before, np.nan), np.abs(pnl[:, 1:]) / now
+    return rank_correlation(change, size) if len(pnl) else np.empty(0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daskbt.kernels.compiled import compiled
+from daskbt.kernels.compiled import compiled, uniform
 
 
 def last_positions(present: np.ndarray, count: int) -> np.ndarray:
@@ -92,9 +92,19 @@ def days_in_order(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 
 def count_days(days: np.ndarray) -> np.ndarray:
-    """True entries per row. Counting packed bits is several times faster than summing."""
-    count: np.ndarray = np.bitwise_count(np.packbits(days, axis=1)).sum(axis=1, dtype=np.int64)
-    return count
+    """True entries per row, several times faster than NumPy's sum."""
+    return _count_rows(uniform(np.asarray(days, dtype=bool)).view(np.uint8))
+
+
+@compiled
+def _count_rows(days: np.ndarray) -> np.ndarray:
+    counts = np.empty(len(days), np.int64)
+    for row in range(len(days)):
+        count = np.int32(0)
+        for day in range(days.shape[1]):
+            count = np.int32(count + (days[row, day] != 0))
+        counts[row] = count
+    return counts
 
 
 def packed(values: np.ndarray, keep: np.ndarray) -> np.ndarray:

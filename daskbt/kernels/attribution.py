@@ -15,10 +15,23 @@ def attribution(
     The correlation is NaN if either series is constant.
     """
     days, first, second = _paired(first, second)
+    spearman = _correlation(first, second, days, eu_ranks)
+    return days, spearman, _largest_gap(np.sort(first, axis=1), np.sort(second, axis=1), days)
+
+
+def rank_correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The correlation of `attribution` alone, with average ranks."""
+    days, first, second = _paired(first, second)
+    return _correlation(first, second, days, eu_ranks=False)
+
+
+def _correlation(
+    first: np.ndarray, second: np.ndarray, days: np.ndarray, eu_ranks: bool
+) -> np.ndarray:
     product, of_first, of_second = _rank_sums(first, second, days, eu_ranks)
     with np.errstate(invalid="ignore"):
-        spearman = product / np.sqrt(of_first * of_second)
-    return days, spearman, _largest_gap(np.sort(first, axis=1), np.sort(second, axis=1), days)
+        spearman: np.ndarray = product / np.sqrt(of_first * of_second)
+    return spearman
 
 
 def correlation_bounds(

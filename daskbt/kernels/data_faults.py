@@ -246,19 +246,18 @@ def timing(pnl: np.ndarray, var: np.ndarray, found: np.ndarray) -> None:
         days = rises = large = both = changes = on_losses = others = 0
         for day in range(1, pnl.shape[1]):
             value, now, before = pnl[desk, day], var[desk, day], var[desk, day - 1]
-            if not (now > 0 and before > 0 and np.isfinite(value)):
-                continue
+            # Without branches, which could not foresee whether a VaR rises.
+            counts = (now > 0) & (before > 0) & (abs(value) < np.inf)
             # About one standard deviation, above which a filtered variance rises.
-            is_large = abs(value) > 0.43 * now
-            days += 1
-            rises += now > before
+            is_large, is_rise = counts & (abs(value) > 0.43 * now), counts & (now > before)
+            is_loss, was_loss = -value > 0.85 * before, -pnl[desk, day - 1] > 0.85 * before
+            days += counts
+            rises += is_rise
             large += is_large
-            both += is_large and now > before
-            changes += now != before
-            if now > before and -value <= 0.85 * before:
-                others += 1
-            elif now > before and not -pnl[desk, day - 1] > 0.85 * before:
-                on_losses += 1
+            both += is_large & is_rise
+            changes += counts & (now != before)
+            others += is_rise & (not is_loss)
+            on_losses += is_rise & is_loss & (not was_loss)
         spread = float(rises * (days - rises)) * large * (days - large)
         found[desk, DAYS], found[desk, CHANGES] = days, changes
         found[desk, IN_STEP] = (days * both - rises * large) * np.sqrt(days / max(spread, 1.0))

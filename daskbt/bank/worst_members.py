@@ -13,13 +13,13 @@ _MOST = 3
 
 
 @dataclass(frozen=True)
-class Losers:
+class WorstMembers:
     """On (total, P&L, ledger day, rank). A place that no loser takes has a loss of 0."""
 
     losses: np.ndarray
     rows: np.ndarray
 
-    def __add__(self, other: "Losers") -> "Losers":
+    def __add__(self, other: "WorstMembers") -> "WorstMembers":
         """Of equal losses the first stays ahead, so blocks must be added in their order."""
         return _greatest(
             np.concatenate([self.losses, other.losses], axis=-1),
@@ -32,12 +32,12 @@ class Losers:
         return np.asarray(names)
 
 
-def _greatest(losses: np.ndarray, rows: np.ndarray) -> Losers:
+def _greatest(losses: np.ndarray, rows: np.ndarray) -> WorstMembers:
     order = np.argsort(-losses, axis=-1, kind="stable")[..., :_MOST]
-    return Losers(*(np.take_along_axis(each, order, axis=-1) for each in (losses, rows)))
+    return WorstMembers(*(np.take_along_axis(each, order, axis=-1) for each in (losses, rows)))
 
 
-def losers(block: Block, plan: BankPlan, first_desk: int) -> Losers:
+def losers(block: Block, plan: BankPlan, first_desk: int) -> WorstMembers:
     """The block's share. It needs only the P&Ls."""
     rows, dates = first_desk + np.arange(len(block.desks)), ledger_dates(plan)
     rates = 1.0 if plan.exchange_rates is None else plan.exchange_rates[rows]
@@ -47,7 +47,7 @@ def losers(block: Block, plan: BankPlan, first_desk: int) -> Losers:
             amounts = -block.values[name][:, -plan.dates :].T * rates
             loss[kind, np.searchsorted(dates, plan.date_labels)] = np.fmax(amounts, 0)
     shape = (len(plan.totals.rows), len(PNLS), len(dates), _MOST)
-    found = Losers(np.zeros(shape), np.zeros(shape, np.int32))
+    found = WorstMembers(np.zeros(shape), np.zeros(shape, np.int32))
     for total, is_member in enumerate(plan.totals.members(rows)):
         if count := min(int(is_member.sum()), _MOST):
             own = loss[..., is_member]

@@ -18,7 +18,7 @@ _FLAT = 1e-12
 _pairs = lru_cache(maxsize=16)(chosen_pairs)
 
 
-class Days(NamedTuple):
+class JointScores(NamedTuple):
     """Arrays begin with (group, model) and end with the date."""
 
     scores: np.ndarray
@@ -33,9 +33,9 @@ class Days(NamedTuple):
     """Whether the outcome was in the region."""
 
     @staticmethod
-    def blank(groups: int, models: int, scores: int, dates: int) -> "Days":
+    def blank(groups: int, models: int, scores: int, dates: int) -> "JointScores":
         shape = (groups, models, dates)
-        return Days(
+        return JointScores(
             np.full((groups, models, scores, dates), np.nan),
             np.full(shape, np.nan),
             *np.zeros((2, *shape), np.int32),
@@ -61,23 +61,25 @@ class DateBlock:
         return values if "model" in vectors.dims else values[:, None]
 
 
-def score_dates(block: DateBlock, groups: list[np.ndarray], options: JointOptions) -> Days:
+def score_dates(block: DateBlock, groups: list[np.ndarray], options: JointOptions) -> JointScores:
     """`groups` holds the positions of each group's desks."""
     stored = block.read()
     dates, models, _, scenarios = stored.shape
-    days = Days.blank(len(groups), models, len(options.scores), dates)
+    days = JointScores.blank(len(groups), models, len(options.scores), dates)
     for date, pnl in enumerate(block.pnl.T):
         vectors = np.full((models, len(pnl), scenarios), np.nan)
         vectors[:, block.rows] = stored[date]
         trades = ~np.isnan(pnl) | ~np.isnan(vectors).all(axis=(0, 2))
         for group, desks in enumerate(groups):
             if (trading := desks[trades[desks]]).size:
-                cells = Days(*(each[group, ..., date] for each in days))
+                cells = JointScores(*(each[group, ..., date] for each in days))
                 _score_day(vectors[:, trading], pnl[trading], options, cells)
     return days
 
 
-def _score_day(vectors: np.ndarray, pnl: np.ndarray, options: JointOptions, out: Days) -> None:
+def _score_day(
+    vectors: np.ndarray, pnl: np.ndarray, options: JointOptions, out: JointScores
+) -> None:
     """`vectors` is (model, desk, scenario). As for totals, a group needs all its trading desks."""
     out.components[:] = len(pnl)
     out.infinite[:] = np.isinf(vectors).any(axis=(1, 2)) | np.isinf(pnl).any()

@@ -15,7 +15,7 @@ from daskbt.bank.groups import Groups
 from daskbt.cluster.runner import Runner, connected
 from daskbt.cube.variables import DESK, desk_kinds, groupings, notices
 from daskbt.errors import InputError, unknown_name
-from daskbt.joint.days import Days, score_dates
+from daskbt.joint.days import JointScores, score_dates
 from daskbt.joint.options import JointOptions, JointSettings
 from daskbt.joint.reading import JointInput, open_joint
 from daskbt.joint.tables import notices_of, tables_of
@@ -91,9 +91,9 @@ def _results(source: Any, settings: JointSettings) -> JointResults:
 
 def _all_days(
     given: JointInput, members: list[np.ndarray], options: JointOptions, runner: Runner
-) -> Days:
+) -> JointScores:
     desks, dates = given.realised.sizes["desk"], given.realised.sizes["date"]
-    days = Days.blank(len(members), len(given.vectors.models), len(options.scores), dates)
+    days = JointScores.blank(len(members), len(given.vectors.models), len(options.scores), dates)
     positions: list[np.ndarray] = []
 
     def tasks() -> Iterator[Delayed]:

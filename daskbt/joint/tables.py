@@ -9,7 +9,7 @@ from daskbt.bank.columns import numbers, ratio, text, whole
 from daskbt.bank.diversification import diversification_table, tested_ranks
 from daskbt.bank.model_choice import comparison_columns
 from daskbt.errors import counted, some
-from daskbt.joint.days import Days
+from daskbt.joint.days import JointScores
 from daskbt.joint.options import JointSettings
 from daskbt.statistics.calibrated import FEW_TAIL_DAYS
 from daskbt.statistics.status import OK, everywhere, first_fault
@@ -18,7 +18,7 @@ _ROUNDING = 1e-12
 
 
 def tables_of(
-    days: Days,
+    days: JointScores,
     groups: pl.DataFrame,
     models: tuple[str, ...],
     benchmark: int,
@@ -85,7 +85,7 @@ def _compared(
     return pl.DataFrame(columns)
 
 
-def notices_of(days: Days, groups: pl.DataFrame, settings: JointSettings) -> Iterator[str]:
+def notices_of(days: JointScores, groups: pl.DataFrame, settings: JointSettings) -> Iterator[str]:
     names, scored = groups["group"].to_numpy(), days.scenarios > 0
     if (lacking := ((days.components > 0) & ~scored & ~days.infinite).any(axis=1)).any():
         yield (

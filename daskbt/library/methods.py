@@ -13,7 +13,7 @@ from daskbt.cube.validation import checked
 from daskbt.errors import InputError
 from daskbt.library.calls import public
 from daskbt.library.keywords import BacktestKeywords
-from daskbt.statistics.added import SCORE_KIND, TEST_KIND, Kind
+from daskbt.statistics.added import SCORE_KIND, TEST_KIND, MethodKind
 from daskbt.statistics.engine import run_tests
 from daskbt.statistics.entry import Backtest
 from daskbt.statistics.manual import purpose
@@ -35,7 +35,7 @@ def methods() -> pd.DataFrame:
     >>> daskbt.methods().query("kind == 'test'").set_index("name").loc["kupiec", "source"]
     'Kupiec (1995)'
     """
-    kinds: tuple[Kind[Any], ...] = (TEST_KIND, SCORE_KIND)
+    kinds: tuple[MethodKind[Any], ...] = (TEST_KIND, SCORE_KIND)
     rows = [
         (entry.name, kind.word, entry.title, purpose(entry), entry.default, entry.source)
         for kind in kinds

@@ -44,7 +44,7 @@ class _ShownFigure(Figure):
 
 
 @dataclass(frozen=True)
-class Subject:
+class PlottedDesk:
     results: Results
     desk: str | None
     """None for the bank."""
@@ -67,7 +67,7 @@ class Subject:
         return InputError(f"There is nothing to draw for {self.desk or 'the bank'}: {what}.")
 
 
-def figure(subject: Subject, charts: Sequence[str]) -> Figure:
+def figure(subject: PlottedDesk, charts: Sequence[str]) -> Figure:
     for chart in charts or [""]:
         if chart not in CHARTS:
             raise unknown_name("chart", chart, CHARTS)
@@ -82,7 +82,7 @@ def figure(subject: Subject, charts: Sequence[str]) -> Figure:
     return made
 
 
-def _heading(subject: Subject) -> str:
+def _heading(subject: PlottedDesk) -> str:
     record, desk = subject.results.record, subject.desk
     model = record["summary"]["model"]
     context = [
@@ -153,7 +153,7 @@ def _looks(models: Sequence[str]) -> Iterator[tuple[int, str, str, str]]:
     return ((index, model, *next(looks)) for index, model in enumerate(models))
 
 
-def _pnl(axes: Axes, subject: Subject) -> str:
+def _pnl(axes: Axes, subject: PlottedDesk) -> str:
     dates, labels, arrays = subject.series.dates, subject.series.labels, subject.series.arrays
     pnl, bits = arrays["pnl"], arrays["exceptions"]
     if subject.values("pnl") is None and subject.values("var_0") is None:
@@ -184,7 +184,7 @@ def _pnl(axes: Axes, subject: Subject) -> str:
     return f"P&L against forecasts of loss, which are drawn below zero{unmarked}"
 
 
-def _alarm(axes: Axes, subject: Subject) -> str:
+def _alarm(axes: Axes, subject: PlottedDesk) -> str:
     powers = subject.values("log_evidence")
     if powers is None:
         raise subject.lacks("no evidence of a break was gathered")
@@ -209,7 +209,7 @@ def _power_of_ten(power: float, _: object) -> str:
     return f"{10.0**power:,.7g}" if abs(power) <= 6 else f"1e{power:g}"
 
 
-def _tail_pit(axes: Axes, subject: Subject) -> str:
+def _tail_pit(axes: Axes, subject: PlottedDesk) -> str:
     series = subject.series
     days, tail = int(series.arrays["pit_days"][0]), series.labels["pitTail"]
     if not days:
@@ -227,7 +227,7 @@ def _tail_pit(axes: Axes, subject: Subject) -> str:
     return "Tail PIT: above the range, rare losses came more often than forecast"
 
 
-def _attribution(axes: Axes, subject: Subject) -> str:
+def _attribution(axes: Axes, subject: PlottedDesk) -> str:
     pnl, theoretical = subject.series.arrays["pnl"], subject.values("pnl_theoretical")
     if theoretical is None or not (both := np.isfinite(pnl + theoretical)).any():
         raise subject.lacks("it has no day with both a hypothetical and a theoretical P&L")
@@ -241,7 +241,7 @@ def _attribution(axes: Axes, subject: Subject) -> str:
     return f"P&L attribution: Spearman correlation {spearman}, KS distance {distance}"
 
 
-def _scores(axes: Axes, subject: Subject) -> str:
+def _scores(axes: Axes, subject: PlottedDesk) -> str:
     dates, labels, record = subject.series.dates, subject.series.labels, subject.results.record
     for index, model, colour, style in _looks(record["plan"]["models"]):
         if (differences := subject.values(f"score_{index}")) is not None:
@@ -256,7 +256,7 @@ def _scores(axes: Axes, subject: Subject) -> str:
     return f"{title}{level}: where a line falls, that model beats the benchmark"
 
 
-def _murphy(axes: Axes, subject: Subject) -> str:
+def _murphy(axes: Axes, subject: PlottedDesk) -> str:
     results = subject.results
     points = results.tables["murphy"] if "murphy" in results.tables else pl.DataFrame()
     if points.height:
@@ -273,7 +273,7 @@ def _murphy(axes: Axes, subject: Subject) -> str:
     return f"Murphy curves of the VaR at {percent(points['level'][0])}: lower is better"
 
 
-CHARTS: dict[str, Callable[[Axes, Subject], str]] = {
+CHARTS: dict[str, Callable[[Axes, PlottedDesk], str]] = {
     "pnl": _pnl,
     "alarm": _alarm,
     "tail_pit": _tail_pit,

@@ -279,7 +279,7 @@ class Results:
         charts = [chart] if isinstance(chart, str) else list(chart)
         is_bank = desk is None and charts == ["murphy"]
         name = None if is_bank else known_desk(_name(desk), self._results)
-        return plots.figure(plots.Subject(self._results, name, self._series), charts)
+        return plots.figure(plots.PlottedDesk(self._results, name, self._series), charts)
 
     def _series(self, desk: str) -> DeskSeries:
         """From the report's files, or else worked out again in the same way from the input."""

@@ -24,7 +24,7 @@ from daskbt.scenarios.ranks import Ranks
 from daskbt.scenarios.realised import with_pnl_table
 from daskbt.scenarios.totals import Sums, plan_totals, with_totals
 from daskbt.scenarios.vectors import Hold, Span, Unpaired
-from daskbt.scenarios.waiting import Waiting
+from daskbt.scenarios.waiting import WaitingVectors
 from daskbt.storage.location import Location
 from daskbt.tables.options import DatingOptions, TableOptions
 from daskbt.tables.sheet import Sheet
@@ -108,7 +108,7 @@ class _Reduction:
         self._is_early, self._hold = is_early, hold
         self._is_left = is_early and hold is not None
         moves = is_early and not hold and "pnl" in realised
-        self._waiting = Waiting(len(models), realised.sizes["desk"]) if moves else None
+        self._waiting = WaitingVectors(len(models), realised.sizes["desk"]) if moves else None
         if "pnl" not in realised and not hold:
             self._notice("There is no realised P&L, and so no PIT. Add --realised-pnl TABLE.")
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 
-class Waiting:
+class WaitingVectors:
     """Each desk's last vectors, on (model, desk, scenario)."""
 
     def __init__(self, models: int, desks: int) -> None:

@@ -28,7 +28,7 @@ _OUR_COLUMNS = {
 }
 
 
-class Kind(Generic[Method]):
+class MethodKind(Generic[Method]):
     """Tests or scores: ours, and those added to them."""
 
     def __init__(
@@ -143,8 +143,8 @@ def _several(items: Any) -> tuple[Any, ...]:
     return tuple(items) if isinstance(items, tuple | list | set) else (items,)
 
 
-TEST_KIND = Kind("test", Backtest, TESTS, GuardedTest)
-SCORE_KIND = Kind("score", Score, SCORES, GuardedScore)
+TEST_KIND = MethodKind("test", Backtest, TESTS, GuardedTest)
+SCORE_KIND = MethodKind("score", Score, SCORES, GuardedScore)
 
 
 def with_methods_settled(options: BacktestOptions) -> BacktestOptions:

@@ -12,7 +12,7 @@ from daskbt.cube import levels
 from daskbt.cube.block import TRADING_DAY_VARIABLES, dates_searched
 from daskbt.cube.variables import with_notices
 from daskbt.errors import InputError, some, unknown_name
-from daskbt.statistics.added import SCORE_KIND, TEST_KIND, Kind, with_methods_settled
+from daskbt.statistics.added import SCORE_KIND, TEST_KIND, MethodKind, with_methods_settled
 from daskbt.statistics.curve import tail_levels
 from daskbt.statistics.inputs import Need, usual_measure, variables_behind
 from daskbt.statistics.options import ALL, DEFAULT, BacktestOptions, name_of
@@ -148,7 +148,7 @@ def _chosen_levels(
 
 
 def _items(
-    kind: Kind[Any],
+    kind: MethodKind[Any],
     options: BacktestOptions,
     by_kind: Mapping[str, Sequence[float | None]],
     cube: xr.Dataset,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from daskbt.store.delivery import Extent
 from daskbt.store.desks import Roster
-from daskbt.store.grid import as_text, positions_of
+from daskbt.store.grid import bits_as_text, positions_of
 from daskbt.store.placing import Placing
 
 Patch = dict[str, Any]
@@ -24,7 +24,7 @@ _TURNED = (
 
 def patch(desks: Iterable[int], first: str, last: str, **more: Any) -> Patch:
     bits = np.packbits(np.bincount(np.fromiter(desks, int)) > 0)
-    return {"desks": as_text(bits), "first": first, "last": last, **more}
+    return {"desks": bits_as_text(bits), "first": first, "last": last, **more}
 
 
 def desks_of(held: Patch) -> np.ndarray:

@@ -77,7 +77,7 @@ class MonthGrid:
     def packed(self, name: str, rows: list[np.ndarray]) -> dict[str, Any]:
         """A mask over the month, as JSON, from the `bit_rows` of each block."""
         shape = self.shape(name, self.axes["desk"].size)
-        return {"days": self.days, "shape": shape, "bits": as_text(np.concatenate(rows))}
+        return {"days": self.days, "shape": shape, "bits": bits_as_text(np.concatenate(rows))}
 
     def unpacked(self, name: str, mask: dict[str, Any], desks: np.ndarray) -> np.ndarray:
         """Some desks' part of a mask that was packed on a grid no larger than this."""
@@ -110,7 +110,7 @@ def bit_rows(name: str, mask: np.ndarray) -> np.ndarray:
     return np.packbits(by_desk.reshape(len(by_desk), -1), axis=1)
 
 
-def as_text(bits: np.ndarray) -> str:
+def bits_as_text(bits: np.ndarray) -> str:
     return base64.b64encode(zlib.compress(bits.tobytes())).decode()
 
 

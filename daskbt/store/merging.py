@@ -16,7 +16,7 @@ from daskbt.storage.location import Location
 from daskbt.store import doubts
 from daskbt.store.delivery import Delivery
 from daskbt.store.desks import ALWAYS, overlaid, read_roster
-from daskbt.store.grid import MonthGrid, Values, any_by, as_text, bit_rows
+from daskbt.store.grid import MonthGrid, Values, any_by, bit_rows, bits_as_text
 from daskbt.store.placing import Placing, cell_in_words
 from daskbt.store.reading import axis_labels
 from daskbt.store.records import Changes, Contents
@@ -171,7 +171,9 @@ class Merge:
     def replay(self, found: DeliveryDiff) -> dict[str, Any]:
         """What came again must stay, should the version that first brought it be reverted."""
         groups = {
-            grouping: as_text(np.packbits((given != "") & (given == self.roster.desks[grouping])))
+            grouping: bits_as_text(
+                np.packbits((given != "") & (given == self.roster.desks[grouping]))
+            )
             for grouping, given in self._groups.items()
         }
         return {

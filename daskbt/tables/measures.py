@@ -23,7 +23,7 @@ _MOST_SEARCHED = 100
 def with_a_column_per_measure(sheet: Sheet, entries: tuple[str, ...] = ()) -> Sheet:
     """Each measure becomes a header, and the rows of a day then complete each other."""
     ruled = {role: ruled_as(role, sheet, entries) for role in (MEASURE, VALUE)}
-    if not any(ruled.values()) and any(map(_is_measure, sheet.headers)):
+    if not any(ruled.values()) and any(map(is_measure, sheet.headers)):
         return sheet
     headers = [snake_case(header).replace("_", "") for header in sheet.headers]
     names, values = ([p for p, h in enumerate(headers) if h in each] for each in (_NAMES, _VALUES))
@@ -55,7 +55,7 @@ def with_a_column_per_measure(sheet: Sheet, entries: tuple[str, ...] = ()) -> Sh
     return replace(sheet, headers=headers, batches=batches, has_blank_rows=True)
 
 
-def _is_measure(header: str) -> bool:
+def is_measure(header: str) -> bool:
     return (role := role_with_units(header)) is not None and role.name in VARIABLES
 
 
@@ -69,7 +69,7 @@ def _by_content(sheet: Sheet, names: list[int], values: list[int]) -> tuple[list
 
     def names_measures(position: int) -> bool:
         texts = text_of(sample[str(position)]).drop_nulls().unique(maintain_order=True)
-        return len(texts) <= _MOST_SEARCHED and any(map(_is_measure, texts))
+        return len(texts) <= _MOST_SEARCHED and any(map(is_measure, texts))
 
     if len(names) != 1:
         names = [p for p in free if p not in numeric and names_measures(p)]

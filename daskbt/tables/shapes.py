@@ -12,7 +12,7 @@ from daskbt.tables.dates import readings
 from daskbt.tables.header_facts import is_about_units
 from daskbt.tables.header_guesses import role_with_units
 from daskbt.tables.headers import recognise
-from daskbt.tables.measures import with_a_column_per_measure
+from daskbt.tables.measures import is_measure, with_a_column_per_measure
 from daskbt.tables.numbers import is_number
 from daskbt.tables.options import TableOptions
 from daskbt.tables.roles import assign_roles, holds_numbers
@@ -112,10 +112,6 @@ def _is_date(header: str) -> bool:
     return (role := recognise(header)) is not None and role.name == "date"
 
 
-def _is_measure(header: str) -> bool:
-    return (role := role_with_units(header)) is not None and role.name in VARIABLES
-
-
 def _joined(
     top: list[str], bottom: list[str], found: list[str]
 ) -> tuple[list[str], dict[int, str]] | None:
@@ -128,8 +124,8 @@ def _joined(
     labels: dict[int, str] = {}
     headers, adds_units = [], False
     for position, pair in enumerate(zip(top, bottom, strict=True)):
-        measure, other = pair if _is_measure(pair[0]) else pair[::-1]
-        if not _is_measure(measure):
+        measure, other = pair if is_measure(pair[0]) else pair[::-1]
+        if not is_measure(measure):
             headers.append(next(filter(_is_date, pair), " ".join(filter(None, pair))))
         elif other and (is_about_units(other) or _adds_level(measure, other)):
             headers.append(f"{measure} {other}")
@@ -137,9 +133,9 @@ def _joined(
         else:
             headers.append(measure)
             labels |= {position: other} if other else {}
-    measures = Counter(header for header in headers if _is_measure(header))
+    measures = Counter(header for header in headers if is_measure(header))
     repeats = max(measures.values(), default=0) > 1 and len(set(labels.values())) > 1
-    completes = bool(measures) and not any(map(_is_measure, found))
+    completes = bool(measures) and not any(map(is_measure, found))
     if not (repeats or adds_units or completes):
         return None
     # The name of pandas' row of labels, such as `desk`, stands above the dates.

@@ -16,6 +16,8 @@ from tests.storage.postgres_server import PASSWORD
 CLEAN = clean()
 RIGHT = exceptions(CLEAN)
 ONE = CLEAN[CLEAN["desk"] == DESKS[0]].drop(columns="desk")
+# Vectors are large, so they cover a few months in which every desk has an exception.
+MONTHS = CLEAN[CLEAN["date"].isin(DATES[165:235])].reset_index(drop=True)
 WIDE = CLEAN.pivot(index="date", columns="desk")
 
 
@@ -90,7 +92,7 @@ def day_before(folder):
 def vectors():
     """Of 100 scenarios, the second worst is the 99% VaR."""
     shape = np.r_[-1.5, -1, np.linspace(-0.9, 1, 98)]
-    return CLEAN.drop(columns="var_99"), CLEAN["var_99"].to_numpy()[:, None] * shape
+    return MONTHS.drop(columns="var_99"), MONTHS["var_99"].to_numpy()[:, None] * shape
 
 
 def vector_in_a_cell(folder):
@@ -146,26 +148,30 @@ def sqlite(folder):
 LAYOUTS = (
     *(separate_files, files_in_other_units, columns_in_other_units, column_per_desk),
     *(two_header_rows, dates_across, row_per_measure, sheet_per_desk, pnl_by_book),
-    *(running_total, prices, day_before, vector_in_a_cell, vector_with_decimal_commas),
-    *(column_per_scenario, row_per_scenario, netcdf, classic_netcdf, sqlite),
-    *map(with_empty_rows, (two_header_rows, dates_across, vector_in_a_cell)),
+    *(running_total, prices, day_before, netcdf, classic_netcdf, sqlite),
+    *map(with_empty_rows, (two_header_rows, dates_across)),
+)
+VECTOR_LAYOUTS = (
+    *(vector_in_a_cell, vector_with_decimal_commas, column_per_scenario, row_per_scenario),
+    with_empty_rows(vector_in_a_cell),
 )
 
 
 def test_the_bank_has_exceptions_to_lose():
-    assert min(RIGHT) > 0
+    assert min(RIGHT + exceptions(MONTHS)) > 0
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("layout", LAYOUTS + VECTOR_LAYOUTS)
 def test_a_layout_gives_its_twins_result_in_a_run_and_through_a_store(
     layout, run, daskbt, tmp_path
 ):
     arguments = layout(tmp_path)
+    right = exceptions(MONTHS) if layout in VECTOR_LAYOUTS else RIGHT
     ingested = daskbt("ingest", tmp_path / "store", *arguments)
     assert ingested.code == 0, ingested.err
     for desks in (run(*arguments), run(tmp_path / "store")):
         assert desks["desk"].to_list() == list(DESKS)
-        assert desks["exceptions_99"].to_list() == RIGHT
+        assert desks["exceptions_99"].to_list() == right
         assert set(desks["data_status"]) == {"ok"}
 
 

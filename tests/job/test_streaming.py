@@ -109,22 +109,20 @@ def test_no_result_depends_on_the_order_of_desks(run, in_parts, tmp_path):
     assert one == other
 
 
-@pytest.mark.parametrize("earlier_is_large", [False, True])
-def test_changes_against_a_run_with_other_desks(run, in_parts, tmp_path, earlier_is_large):
+def test_changes_against_a_run_with_other_desks(run, in_parts, tmp_path):
     cube = bank()
     then = stored(cube.isel(desk=slice(None, 9, -1)), tmp_path / "then.zarr", 8)
     now = stored(cube.isel(desk=slice(80)), tmp_path / "now.zarr", 8)
     earlier = run(then, "earlier", "--no-report", "--as-of", "2026-12-01")
     expected = run(now, "whole", "--no-report", "--previous", earlier) / "changes.csv"
     in_parts()
-    if earlier_is_large:
-        run(then, "earlier", "--no-report", "--as-of", "2026-12-01")
-    else:
-        record = json.loads((earlier / "run.json").read_text())
-        del record["table_files"]
-        (earlier / "run.json").write_text(json.dumps(record))
-    found = run(now, "cut", "--no-report", "--previous", earlier) / "changes.csv"
-    assert found.read_text() == expected.read_text()
+    large = run(then, "large", "--no-report", "--as-of", "2026-12-01")
+    record = json.loads((earlier / "run.json").read_text())
+    del record["table_files"]
+    (earlier / "run.json").write_text(json.dumps(record))
+    for previous in (earlier, large):
+        found = run(now, "cut", "--no-report", "--previous", previous) / "changes.csv"
+        assert found.read_text() == expected.read_text()
     kinds = pl.read_csv(found)["change"]
     assert ((kinds == "new_desk").sum(), (kinds == "removed_desk").sum()) == (10, 10)
 

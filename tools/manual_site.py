@@ -33,7 +33,11 @@ def on_files(files, config):
         files.append(File.generated(config, page, content=(ROOT / name).read_text()))
 
 
+def _as_mathml(found):
+    # The converter leaves no space between a factor and a logarithm.
+    spaced = re.sub(r"(?<=[\w)]) \\ln", r" \\, \\ln", found[1])
+    return f"<div>{convert(spaced, display='block')}</div>"
+
+
 def on_page_markdown(markdown, **_):
-    return _FORMULA.sub(
-        lambda found: f"<div>{convert(found[1], display='block')}</div>", _with_site_links(markdown)
-    )
+    return _FORMULA.sub(_as_mathml, _with_site_links(markdown))

@@ -76,7 +76,7 @@ COMPARISON_TESTS = {
             question="Can one tell, the day before, which of two models will score better?",
             details="Let `d` be the model's score less the benchmark's, and `b` the same on the "
             "day before. The statistic is "
-            r"$$\sum(Z)' \, \sum(Z Z')^{-1} \, \sum(Z), \quad Z = (d, \; d b)$$ "
+            r"$$[\sum(Z)]' \, [\sum(Z Z')]^{-1} \, [\sum(Z)], \quad Z = (d, \; d b)$$ "
             "`p_value` is from resamples of the centred `d`. `p_asymptotic` is chi-square with 2 "
             "degrees of freedom.",
             source="Giacomini and White (2006)",

@@ -38,11 +38,14 @@ def diebold_mariano(
 
     Differences no larger than `noise`, the rounding error of the scores, count as none.
     """
-    present = ~np.isnan(differences)
-    n = present.sum(axis=-1)
+    absent = np.isnan(differences)
+    has_gaps, days = absent.any(), differences.shape[-1]
+    n = days - absent.sum(axis=-1) if has_gaps else np.full(differences.shape[:-1], days)
     with np.errstate(all="ignore"):
-        mean = np.where(present, differences, 0).sum(axis=-1) / n
-        centred = np.where(present, differences - mean[..., None], 0)
+        mean = (np.where(absent, 0, differences) if has_gaps else differences).sum(axis=-1) / n
+        centred = differences - mean[..., None]
+        if has_gaps:
+            centred[absent] = 0
         spread = (centred * centred).sum(axis=-1)
         if lags is None and horizon == 1 and weights != "plain":
             bandwidth = np.floor(4 * (n / 100) ** (2 / 9)) + 1

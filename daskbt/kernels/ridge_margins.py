@@ -23,7 +23,9 @@ def ridge_margins(
             if relative:
                 margin = margin / es[row, day] if es[row, day] > 0 else np.nan
             out[row, day] = margin
-            total += 0.0 if np.isnan(loss[row, day]) else margin
+        # A sum in order would keep the divisions above off the vector units.
+        for day in range(length):
+            total += 0.0 if np.isnan(loss[row, day]) else out[row, day]
             days += not np.isnan(loss[row, day])
         centre = total / days
         for day in range(length):

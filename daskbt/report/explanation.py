@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from daskbt.bank.columns import RATIOS
-from daskbt.cube.names import desk_named
+from daskbt.cube.names import desk_named, matching_names, name_key
 from daskbt.cube.variables import SOLE_MODEL
 from daskbt.errors import InputError, counted, some
 from daskbt.report.doubts import marked
@@ -102,7 +102,10 @@ def known_desk(name: str | None, results: Results) -> str:
         if len(desks) > 1:
             raise InputError(f"The run has {len(desks):,} desks. Name one: {some(desks)}.")
         return str(desks[0])
-    return desk_named(name, desks)
+    # The key of a name in ASCII is a part of it, in lower case. That rules out most at once.
+    holds_key = desks.str.to_lowercase().str.contains(name_key(name), literal=True)
+    likely = desks.filter(holds_key | desks.str.contains(r"[^ -~]"))
+    return matching_names([name], likely).get(name) or desk_named(name, desks)
 
 
 def _figures(

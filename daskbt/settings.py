@@ -16,6 +16,7 @@ from daskbt.options import PATH, Options
 from daskbt.report.options import ReportOptions
 from daskbt.sources import SourceOptions
 from daskbt.statistics.options import BacktestOptions
+from daskbt.store.options import IngestOptions
 from daskbt.tables.text_encoding import encoding_of
 
 if TYPE_CHECKING:
@@ -49,6 +50,10 @@ class RunSettings(
         from daskbt.bank.desk_info import out_of_scope
 
         return out_of_scope(self.desk_info, realised) if self.desk_info else None
+
+
+class IngestSettings(ClusterOptions, IngestOptions):
+    """Everything that `daskbt ingest` can be told."""
 
 
 def load_settings(

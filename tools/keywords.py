@@ -40,7 +40,8 @@ ENTRIES = {"tests": "Backtest", "scores": "Score"}
 def keywords_name(options):
     """`QuarterSettings` gives `QuarterKeywords`, and `QuarterOptions` a name apart from that."""
     name = options.__name__.lstrip("_")
-    has_twin = name.replace("Options", "Settings") in vars(sys.modules[options.__module__])
+    homes = (sys.modules[options.__module__], sys.modules["daskbt.settings"])
+    has_twin = any(name.replace("Options", "Settings") in vars(home) for home in homes)
     ending = "Settings" if has_twin else "Options|Settings"
     return re.sub(rf"({ending})?$", "", name, count=1) + "Keywords"
 

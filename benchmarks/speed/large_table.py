@@ -7,7 +7,8 @@ import xarray as xr
 
 from benchmarks.speed.banks import Banks
 from benchmarks.speed.measuring import cpu_seconds, show
-from daskbt.store.ingest import ingest
+from daskbt.job.ingest import ingest_files
+from daskbt.settings import IngestSettings
 
 DESKS = 10_000
 
@@ -19,7 +20,7 @@ def measure(banks: Banks) -> None:
 
     def ingested() -> None:
         shutil.rmtree(store, ignore_errors=True)
-        ingest(store, file)
+        ingest_files(store, [file], IngestSettings.parse({}))
 
     read, seconds = cpu_seconds(lambda: pl.read_csv(file)), cpu_seconds(ingested, repeats=1)
     detail = f"{seconds:.2f} against {read:.2f} s of CPU"

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from daskbt.cli.flags import flags_from
+from daskbt.cli.flags import WithHeadings, flags_from
 from daskbt.errors import InputError, RunError, counted, some
+from daskbt.settings import IngestSettings
 from daskbt.storage.location import Location
-from daskbt.store.options import IngestOptions, PruneOptions, VersionOptions
+from daskbt.store.options import PruneOptions, VersionOptions
 
 if TYPE_CHECKING:
     from daskbt.store.history import History
@@ -18,18 +19,18 @@ if TYPE_CHECKING:
 _FAULTS_LISTED = 50
 
 
-@click.command()
+@click.command(cls=WithHeadings)
 @click.argument("store")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
-@flags_from(IngestOptions)
+@flags_from(IngestSettings, without=("metrics_file", "performance_report"))
 def ingest(store: str, files: tuple[str, ...], **flags: Any) -> None:
     """Add tables, scenario vectors or Zarr cubes to a store.
 
     The store is made if it is not there. All the files become one new version, or none does.
     """
-    from daskbt.store.ingest import ingest as add
+    from daskbt.job.ingest import ingest_files
 
-    ingested = add(store, files, IngestOptions.parse(flags))
+    ingested = ingest_files(store, files, IngestSettings.parse(flags))
     for notice in ingested.notices:
         click.echo(f"Notice: {notice}", err=True)
     click.echo(str(ingested))

@@ -30,7 +30,7 @@ class Runner(ABC):
         self._last_logged = time.monotonic()
         self._unfinished: list[Generator[tuple[int, Any], None, None]] = []
 
-    def completed(self, tasks: Sequence[Delayed]) -> Iterator[tuple[int, Any]]:
+    def completed(self, tasks: Sequence[Delayed]) -> Generator[tuple[int, Any], None, None]:
         """Each task's position and result, as it finishes. Nothing is kept afterwards."""
         results = self._run(tasks)
         self._unfinished.append(results)
@@ -74,6 +74,10 @@ class Runner(ABC):
             phase = self.progress.phases[-1]
             message = f"{phase.name}: {phase.done:,} of {phase.desks:,} desks"
             log_event("progress", message, phase=phase.name, done=phase.done, desks=phase.desks)
+
+    def check_reach(self, probe: Callable[[], object] | None) -> None:
+        """Show that every worker can read the input of a further job."""
+        return
 
     def close(self) -> None:
         """Cancel unfinished tasks. On another's cluster, those already running still finish.

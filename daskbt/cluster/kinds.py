@@ -6,11 +6,13 @@ import math
 import os
 import shutil
 import signal
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import dask.config
@@ -86,6 +88,7 @@ def _local_cluster(options: ClusterOptions, security: Security) -> Iterator[str]
         scratch = tempfile.TemporaryDirectory(prefix="daskbt-", ignore_cleanup_errors=True)
         folder = stack.enter_context(scratch)
         output = stack.enter_context(output_logged(folder))
+        stack.enter_context(_script_hidden())
         if not options.performance_report:
             stack.enter_context(dask.config.set(_LESS_BOOKKEEPING))
         with _environment_kept():
@@ -124,6 +127,20 @@ def _start_local(
             f"The local cluster did not start: {error.__cause__ or error}\n"
             "Check dashboard and worker_memory, or set cluster: threads."
         ) from error
+
+
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """A worker process starts by importing the main script, and so would run it all again."""
+    script = sys.modules["__main__"]
+    if not hasattr(script, "__file__"):
+        yield
+        return
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
 
 
 @contextmanager

@@ -28,7 +28,7 @@ class ClusterOptions(Options):
     cluster: Literal["auto", "threads", "local", "slurm"] = Field(
         "auto",
         description="Where to run when no scheduler is named: in this process, on local worker "
-        "processes or on SLURM. auto takes local for a large store or cube, and else threads.",
+        "processes or on SLURM. auto takes local for a large input, and else threads.",
     )
     scheduler: str | None = Field(
         None, title="ADDRESS", description="A running Dask scheduler, as tls://host:8786."

@@ -104,6 +104,10 @@ class ClusterRunner(Runner):
 
         return self._start(guarded()).result()
 
+    def check_reach(self, probe: Callable[[], object] | None) -> None:
+        if probe is not None and not self.watch.has_probe:
+            self._start(self.watch.check_with(probe)).result()
+
     def _describe(self, kind: str) -> None:
         workers = self.watch.workers.values()
         self.threads = sum(worker["nthreads"] for worker in workers)

@@ -23,6 +23,9 @@ __all__ = ["Connect", "Runner", "connected", "on_active_client", "one_cluster"]
 Connect = Callable[..., AbstractContextManager[Runner]]
 """Called as `connected` is."""
 
+LARGE_BYTES = 256 * 2**20
+"""Below this, a job is done sooner than worker processes start."""
+
 _USERS_CLIENT: ContextVar[Any] = ContextVar("users_client", default=None)
 
 
@@ -53,7 +56,7 @@ def connected(
     `probe` reads a little of the input. Each worker must get through it, and have our versions
     of the libraries. Whatever was started here is stopped on the way out.
     """
-    if _in_this_process(options, large):
+    if in_this_process(options, large):
         with closing(ThreadRunner(options.workers)) as runner:
             yield runner
     else:
@@ -69,23 +72,24 @@ def connected(
 
 
 @contextmanager
-def one_cluster() -> Iterator[Connect]:
+def one_cluster(start: Connect = connected) -> Iterator[Connect]:
     """For several jobs in a row. The first to need worker processes starts them for the rest."""
     with ExitStack() as stack:
         started: list[Runner] = []
 
         def connect(options: ClusterOptions, **how: Any) -> AbstractContextManager[Runner]:
-            if not started and _in_this_process(options, how["large"]):
-                return connected(options, **how)
+            if not started and in_this_process(options, how["large"]):
+                return start(options, **how)
             if not started:
-                started.append(stack.enter_context(connected(options, **how)))
+                started.append(stack.enter_context(start(options, **how)))
+            started[0].check_reach(how.get("probe"))
             started[0].progress = Progress()
             return nullcontext(started[0])
 
         yield connect
 
 
-def _in_this_process(options: ClusterOptions, large: bool) -> bool:
+def in_this_process(options: ClusterOptions, large: bool) -> bool:
     if _users_client(options):
         return False
     if options.cluster != "auto":

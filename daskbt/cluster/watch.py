@@ -68,6 +68,18 @@ class Watch:
         await self.guarded(self._check_scheduler())
         await self.all_checked()
 
+    @property
+    def has_probe(self) -> bool:
+        return self._probe is not None
+
+    async def check_with(self, probe: Callable[[], object]) -> None:
+        """Check every worker again, now that there is an input to reach."""
+        await self.all_checked()
+        self._probe = cloudpickle.dumps(probe)
+        self._checks = {each: _started(self._check_worker(each)) for each in self.workers}
+        await self.guarded(self._check_scheduler())
+        await self.all_checked()
+
     async def all_checked(self) -> None:
         """Wait for the check of every present worker, since one may have joined just now."""
         await self._look()

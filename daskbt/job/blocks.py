@@ -8,7 +8,7 @@ import xarray as xr
 from dask.delayed import Delayed, delayed
 
 from daskbt.cluster.logs import announce
-from daskbt.cluster.runner import Runner
+from daskbt.cluster.runner import LARGE_BYTES, Runner
 from daskbt.cube.blocks import BLOCK_BYTES, bytes_per_desk, desks_per_block
 from daskbt.cube.parcel import Parcel, opened
 from daskbt.cube.reading import read_blocks
@@ -19,8 +19,6 @@ from daskbt.kernels.alignment import days_in_order
 from daskbt.kernels.compiled import is_cached
 from daskbt.storage.transfers import write_files
 
-# Below this, the job is done sooner than worker processes start.
-_LARGE_BYTES = 256 * 2**20
 # A task's peak is several times its block, and a worker needs room of its own.
 _BLOCKS_PER_MEMORY = 48
 # In one wave of tasks. Workers idle briefly at the end of each.
@@ -28,7 +26,7 @@ _BLOCKS_PER_THREAD = 64
 
 
 def is_large(cube: xr.Dataset) -> bool:
-    return bytes_per_desk(cube) * cube.sizes["desk"] > _LARGE_BYTES
+    return bytes_per_desk(cube) * cube.sizes["desk"] > LARGE_BYTES
 
 
 def probe_of(cube: xr.Dataset) -> Callable[[], object]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import xarray as xr
 
 from daskbt.bank.bank_tables import bank_tables
+from daskbt.cluster.reading import reading_on_workers
 from daskbt.cluster.runner import Connect, Runner, connected
 from daskbt.cube.variables import notices, with_notices
 from daskbt.job import scratch
@@ -54,7 +55,10 @@ def run(
     stopwatch, target = Stopwatch(), Location.of(settings.out)
     if keep_as is None:
         refuse_to_lose_text(target, settings.explanations)
-    with results_folder(target, keep_as=keep_as) as staging:
+    with (
+        results_folder(target, keep_as=keep_as) as staging,
+        reading_on_workers(settings, connect) as connect,
+    ):
         with stopwatch.timing("open"):
             if opened is None:
                 opened = open_source(settings.input if source is None else source, settings)
@@ -81,7 +85,7 @@ def run_into(
     hashes = side_files(settings)  # As they are read, since a file may be edited during the run.
     source, orders, previous = planned(source, settings, folder)
     cube = part_to_read(source, orders, settings)
-    # A table is already in this process, and would only have to be sent to the workers.
+    # A table is in this process by now. It goes to workers only if they were started to read it.
     stored = source.attrs["source"]["kind"] in ("zarr", "store")
     large = is_large(cube) and (stored or is_computed(settings.benchmark, source))
     with ExitStack() as stack:

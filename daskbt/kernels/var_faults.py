@@ -28,6 +28,12 @@ def below(values: np.ndarray, bound: np.ndarray) -> np.ndarray:
 
 def count_signs(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
     """(2, ...): how many values are negative, and how many positive."""
+    if values.size and (is_positive := bool(values.min() > 0)) | bool(values.max() < 0):
+        # As most are, and much faster than counting along a short axis.
+        shape = np.delete(values.shape, axis)
+        counts = np.zeros((2, *shape), np.int64)
+        counts[int(is_positive)] = values.size // np.prod(shape, dtype=int)
+        return counts
     return np.stack([(values < 0).sum(axis=axis), (values > 0).sum(axis=axis)])
 
 

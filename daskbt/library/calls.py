@@ -5,14 +5,12 @@ import functools
 import inspect
 import os
 import shutil
-import sys
 import tempfile
 import textwrap
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from types import ModuleType
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -97,24 +95,9 @@ def working() -> Iterator[None]:
     """Around a job: it takes the active Dask client, and shows its progress in a notebook."""
     with ExitStack() as stack:
         stack.enter_context(on_active_client())
-        stack.enter_context(_script_hidden())
         if in_notebook():
             stack.enter_context(shown_by(stack.enter_context(NotebookBar()).phase))
         yield
-
-
-@contextmanager
-def _script_hidden() -> Iterator[None]:
-    """A worker process starts by importing the main script, and so would run it all again."""
-    script = sys.modules["__main__"]
-    if in_notebook() or not hasattr(script, "__file__"):
-        yield
-        return
-    sys.modules["__main__"] = ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = script
 
 
 class TemporaryFolder:

@@ -97,10 +97,32 @@ class CubeTestKeywords(FitKeywords, BacktestKeywords, SourceKeywords, total=Fals
     pass
 
 
-class IngestKeywords(ScenarioKeywords, DatingKeywords, TableKeywords, total=False):
+class IngestOptionsKeywords(ScenarioKeywords, DatingKeywords, TableKeywords, total=False):
     restate: bool | None
     restate_within: int | None
     reason: str | None
+
+
+class ClusterKeywords(TypedDict, total=False):
+    cluster: Literal["auto", "threads", "local", "slurm"] | None
+    scheduler: str | None
+    scheduler_file: Place | None
+    workers: int | None
+    worker_threads: int | None
+    worker_memory: str | None
+    interface: str | None
+    cluster_timeout: float | None
+    tls_ca: Place | None
+    tls_cert: Place | None
+    tls_key: Place | None
+    dashboard: str | None
+    log: Literal["none", "text", "json"] | None
+    metrics_file: Place | None
+    performance_report: Place | None
+
+
+class IngestKeywords(ClusterKeywords, IngestOptionsKeywords, total=False):
+    pass
 
 
 class JointOptionsKeywords(TypedDict, total=False):
@@ -121,24 +143,6 @@ class SharedKeywords(TypedDict, total=False):
     long_run_variance: Literal["plain", "bartlett", "parzen"] | None
     lags: int | None
     realised_pnl: Place | None
-
-
-class ClusterKeywords(TypedDict, total=False):
-    cluster: Literal["auto", "threads", "local", "slurm"] | None
-    scheduler: str | None
-    scheduler_file: Place | None
-    workers: int | None
-    worker_threads: int | None
-    worker_memory: str | None
-    interface: str | None
-    cluster_timeout: float | None
-    tls_ca: Place | None
-    tls_cert: Place | None
-    tls_key: Place | None
-    dashboard: str | None
-    log: Literal["none", "text", "json"] | None
-    metrics_file: Place | None
-    performance_report: Place | None
 
 
 class JointKeywords(
@@ -198,7 +202,7 @@ class RunKeywords(
     pass
 
 
-class NightKeywords(RunKeywords, IngestKeywords, total=False):
+class NightKeywords(RunKeywords, IngestOptionsKeywords, total=False):
     inbox: Place | None
     feeds: str | Sequence[str] | None
     lag: int | None

@@ -7,7 +7,8 @@ import pandas as pd
 import polars as pl
 
 from daskbt.errors import InputError, RunError, counted, some
-from daskbt.library.calls import Place, as_settings, public, tell
+from daskbt.job.ingest import ingest_files
+from daskbt.library.calls import Place, as_settings, public, tell, working
 from daskbt.library.frames import to_pandas
 from daskbt.library.keywords import (
     AmendKeywords,
@@ -17,6 +18,7 @@ from daskbt.library.keywords import (
     VersionKeywords,
     WithdrawKeywords,
 )
+from daskbt.settings import IngestSettings
 from daskbt.storage.location import Location
 from daskbt.store import amending, journal, plain
 from daskbt.store import ingest as ingesting
@@ -24,7 +26,6 @@ from daskbt.store.history import History
 from daskbt.store.integrity import Checked, check_store
 from daskbt.store.options import (
     AmendOptions,
-    IngestOptions,
     PruneOptions,
     RenameOptions,
     VersionOptions,
@@ -38,7 +39,7 @@ _FAULTS_LISTED = 10
 _COUNTS = [field.name for field in dataclasses.fields(Changes) if field.default == 0]
 
 
-@public(IngestOptions)
+@public(IngestSettings, without=("metrics_file", "performance_report"))
 def ingest(store: Place, *sources: Any, **settings: Unpack[IngestKeywords]) -> ingesting.Ingested:
     """Add data to a store, which is made if it is not there. All become one version, or none does.
 
@@ -71,8 +72,9 @@ def ingest(store: Place, *sources: Any, **settings: Unpack[IngestKeywords]) -> i
         for source in sources
         for each in (source if isinstance(source, list | tuple) else [source])
     ]
-    options = IngestOptions.parse(as_settings(IngestOptions, settings))
-    done = ingesting.ingest(store, [_frame_if_dict(each) for each in given], options)
+    options = IngestSettings.parse(as_settings(IngestSettings, settings))
+    with working():
+        done = ingest_files(store, [_frame_if_dict(each) for each in given], options)
     tell(done.notices)
     return dataclasses.replace(done, notices=list(map(in_keywords, done.notices)))
 

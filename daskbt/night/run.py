@@ -9,7 +9,8 @@ import xarray as xr
 
 from daskbt.cluster.logs import announce
 from daskbt.cluster.monitoring import monitored
-from daskbt.cluster.runner import Connect, one_cluster
+from daskbt.cluster.reading import reading_on_workers
+from daskbt.cluster.runner import Connect
 from daskbt.errors import InputError, RunError, counted, some
 from daskbt.job.run import run
 from daskbt.night import dates
@@ -34,7 +35,7 @@ def run_night(settings: NightSettings) -> tuple[Results, Location]:
     notifier = Notifier(settings.notify, archive)
     try:
         archive.check()
-        with locked(archive.root / ".lock"), one_cluster() as connect:
+        with locked(archive.root / ".lock"), reading_on_workers(settings) as connect:
             return _Night(settings, archive, Intake(settings, today), notifier, connect).run(today)
     except BaseException as error:
         notifier.failed(error, today)

@@ -13,6 +13,7 @@ from daskbt.bank.explanations import KEYS, TYPED
 from daskbt.bank.plan import BankPlan
 from daskbt.bank.rules import STANDINGS
 from daskbt.bank.supervised import rows_named
+from daskbt.cluster.reading import reading_on_workers
 from daskbt.cluster.runner import Connect, Runner, connected
 from daskbt.cube.names import former_names
 from daskbt.cube.variables import desk_kinds, notices
@@ -52,7 +53,7 @@ def run_quarter(
         raise InputError("The rules need one-day P&L and VaR. Leave out the horizon.")
     settings = settings.model_copy(update=_OF_A_RUN_ONLY)
     target, number = Location.of(settings.out), number_of(settings.quarter)
-    with pack_folder(target) as staging:
+    with pack_folder(target) as staging, reading_on_workers(settings, connect) as connect:
         source = open_source(settings.input if source is None else source, settings)
         said = notices(source)
         latest = _planned(source, settings, staging, history="all")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -10,9 +11,10 @@ from daskbt.cube.blocks import BLOCK_BYTES
 from daskbt.cube.validation import checked
 from daskbt.cube.variables import SOLE_MODEL, notices
 from daskbt.errors import InputError
-from daskbt.scenarios.vectors import VECTOR, Span, Vectors
+from daskbt.scenarios.vectors import VECTOR, Span, UnreadBlock, Vectors
 from daskbt.storage.location import Location
 from daskbt.storage.sparse import guard_vectors
+from daskbt.storage.spreading import Stamp
 from daskbt.storage.zarr_groups import SparseStore, decoding, open_group
 
 _DIMS = ("model", "desk", "date", "scenario")
@@ -43,7 +45,9 @@ def dataset_vectors(stored: xr.Dataset, location: Location | str) -> Vectors:
     spans = _spans(vectors.variable, realised, location, scenarios)
     unread = vectors.variable.isel(date=realised["stored_at"].to_numpy())
     realised = realised.drop_dims("model", errors="ignore").drop_vars("stored_at")
-    return Vectors(np.array(models, object), realised.drop_encoding(), spans, unread)
+    return Vectors(
+        np.array(models, object), realised.drop_encoding(), spans, unread, 8 * vectors.size
+    )
 
 
 def _vector_variable(stored: xr.Dataset, location: Location | str) -> xr.DataArray:
@@ -66,20 +70,37 @@ def _spans(
     dates, desks = labels["date"].to_numpy(), labels["desk"].to_numpy()
     chunk = vectors.encoding.get("preferred_chunks", {}).get("desk", 1)
 
-    def blocks(stored_at: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    stamps = _stamps(location)
+
+    def blocks(stored_at: np.ndarray) -> Iterator[UnreadBlock]:
         desk_bytes = 8 * vectors.size // len(desks) // len(dates) * len(stored_at)
         step = max(1, BLOCK_BYTES // desk_bytes)
         step = step // chunk * chunk or step
         for start in range(0, len(desks), step):
             part = vectors.isel(desk=slice(start, start + step), date=stored_at)
-            with decoding(str(location)):
-                values = part.load().transpose(*_DIMS, missing_dims="ignore").to_numpy()
-            values = values if "model" in vectors.dims else values[None]
-            yield desks[start : start + step], np.ascontiguousarray(values, np.float64)
+            yield UnreadBlock(
+                desks[start : start + step], partial(_read, part, str(location), stamps)
+            )
 
     # A file with one chunk per date is read a date at a time, so that each chunk is read once.
     by_day = vectors.encoding.get("preferred_chunks", {}).get("date") == 1
     periods = dates if by_day else dates.astype("datetime64[M]")
     for period in np.unique(periods):
         inside = periods == period
-        yield Span(dates[inside], blocks(labels["stored_at"].to_numpy()[inside]), scenarios)
+        yield Span.of(dates[inside], [*blocks(labels["stored_at"].to_numpy()[inside])], scenarios)
+
+
+def _stamps(location: Location | str) -> list[Stamp]:
+    if not (isinstance(location, Location) and location.is_local):
+        return []
+    metadata = (location.path / name for name in ("zarr.json", ".zgroup"))
+    return [Stamp.of(path) for path in metadata if path.is_file()]
+
+
+def _read(part: xr.Variable, place: str, stamps: list[Stamp]) -> np.ndarray:
+    for stamp in stamps:
+        stamp.check()
+    with decoding(place):
+        loaded = part.compute(scheduler="synchronous")
+    values = loaded.transpose(*_DIMS, missing_dims="ignore").to_numpy()
+    return np.ascontiguousarray(values if "model" in part.dims else values[None], np.float64)

@@ -125,7 +125,9 @@ def with_typed_vectors(sheet: Sheet, options: TableOptions) -> Sheet:
             batch = batch.with_columns(typed)
             yield batch.with_columns(pl.col(str(p)) * sign for p in ruled if sign < 0)
 
-    return replace(sheet, headers=headers, batches=batches)
+    # Parquet's own batches are the ones that workers can read.
+    is_typed = not amounts and not lists and sign > 0
+    return replace(sheet, headers=headers, batches=sheet.batches if is_typed else batches)
 
 
 def _without_filler(sheet: Sheet) -> Sheet:

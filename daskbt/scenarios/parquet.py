@@ -1,7 +1,10 @@
 """Vectors in a table: a row per scenario, a list per row, or a column per scenario."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -9,11 +12,11 @@ import xarray as xr
 
 from daskbt.cube.blocks import BLOCK_BYTES
 from daskbt.cube.variables import SOLE_DESK, SOLE_MODEL
-from daskbt.errors import InputError
+from daskbt.errors import InputError, some
 from daskbt.scenarios.cells import with_typed_vectors
 from daskbt.scenarios.columns import VectorColumns, vector_columns
 from daskbt.scenarios.detection import SCENARIO_HEADERS
-from daskbt.scenarios.vectors import Span, Vectors
+from daskbt.scenarios.vectors import Span, UnreadBlock, Vectors
 from daskbt.storage.location import Location
 from daskbt.tables import limits
 from daskbt.tables.assembly import indexes
@@ -26,6 +29,8 @@ from daskbt.tables.reader import read_sheet
 from daskbt.tables.roles import assign_roles
 from daskbt.tables.sheet import Sheet, as_names, first_rows, text_of
 from daskbt.tables.spool import Spool
+from daskbt.tables.stretches import spread_batches
+from daskbt.tables.units import given_factors
 
 
 @contextmanager
@@ -36,13 +41,16 @@ def parquet_vectors(location: Location, options: TableOptions) -> Iterator[Vecto
 
 @contextmanager
 def sheet_vectors(sheet: Sheet, options: TableOptions) -> Iterator[Vectors]:
-    sheet = with_typed_vectors(sheet, options)
+    given, sheet = sheet, with_typed_vectors(sheet, options)
     with Spool() as by_date:
         columns = vector_columns(sheet)
         rest = _without_vectors(sheet, columns)
         keys, labels = _labels(sheet, rest, options)
-        for batch in sheet.batches():
-            rows = _as_lists(batch, columns, keys).join(labels, on=keys).drop(keys)
+        factors, options = _scaling(given, columns, options)
+        size = 0
+        for batch in spread_batches(sheet, step=partial(_as_lists, columns, keys, factors)):
+            rows = _as_read(batch).join(labels, on=keys).drop(keys)
+            size += 8 * int(rows["value"].list.len().sum())
             by_date.add(rows, pl.col("date"))
         order = ModelOrder()
         order.add(labels.with_row_index("row"))
@@ -50,7 +58,7 @@ def sheet_vectors(sheet: Sheet, options: TableOptions) -> Iterator[Vectors]:
         realised = _realised(sheet, rest, options)
         dates = labels["date"].unique().sort().to_numpy().astype("datetime64[ns]")
         spans = (_span(rows, models, sheet) for rows in by_date)
-        yield Vectors(models.to_numpy(), realised.reindex(date=dates), spans)
+        yield Vectors(models.to_numpy(), realised.reindex(date=dates), spans, size=size)
 
 
 def _without_vectors(sheet: Sheet, columns: VectorColumns) -> pl.DataFrame:
@@ -61,12 +69,37 @@ def _without_vectors(sheet: Sheet, columns: VectorColumns) -> pl.DataFrame:
         if snake_case(header) in SCENARIO_HEADERS
     ]
 
-    def distinct(rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.unique(_cell_keys(rows) or None, keep="first")
+    parts = spread_batches(sheet, step=partial(_distinct, {*columns.values, *about_scenarios}))
+    return _distinct((), pl.concat(map(_as_read, parts))).sort("row")
 
-    dropped = {*columns.values, *about_scenarios}
-    parts = [distinct(batch.drop(dropped)) for batch in sheet.batches()]
-    return distinct(pl.concat(parts)).sort("row")
+
+def _distinct(dropped: Collection[str], rows: pl.DataFrame) -> pl.DataFrame:
+    rows = rows.drop(dropped)
+    return rows.unique(_cell_keys(rows) or None, keep="first")
+
+
+def _as_read(batch: pl.DataFrame) -> pl.DataFrame:
+    """Text, whether or not a worker coded it."""
+    return batch.with_columns(pl.selectors.enum().cast(pl.String))
+
+
+def _scaling(
+    sheet: Sheet, columns: VectorColumns, options: TableOptions
+) -> tuple[dict[str, float], TableOptions]:
+    """What the vectors' columns are multiplied by, and the settings that are left for the rest."""
+
+    def matched(entries: tuple[str, ...]) -> dict[str, float]:
+        found = given_factors(replace(sheet, notices=[]), entries, strict=False)
+        return {str(position): factor for position, factor in found.items()}
+
+    factors = {
+        key: factor for key, factor in matched(options.scale).items() if key in columns.values
+    }
+    for factor in dict.fromkeys(factors.values()):
+        headers = some(repr(sheet.header(int(key))) for key in factors if factors[key] == factor)
+        sheet.notice(f"{headers} is multiplied by {factor:g}.")
+    left = (e for e in options.scale if not (keys := matched((e,))) or keys.keys() - factors.keys())
+    return factors, options.model_copy(update={"scale": tuple(left)})
 
 
 def _cell_keys(rows: pl.DataFrame) -> list[str]:
@@ -123,7 +156,12 @@ def _realised(sheet: Sheet, rest: pl.DataFrame, options: TableOptions) -> xr.Dat
     return read_sheet(table, options, ()).drop_vars("pnl")
 
 
-def _as_lists(batch: pl.DataFrame, columns: VectorColumns, keys: list[str]) -> pl.DataFrame:
+def _as_lists(
+    columns: VectorColumns, keys: list[str], factors: dict[str, float], batch: pl.DataFrame
+) -> pl.DataFrame:
+    for key, factor in factors.items():
+        floats = pl.List(pl.Float64) if batch[key].dtype.is_nested() else pl.Float64
+        batch = batch.with_columns(pl.col(key).cast(floats) * factor)
     sign = -1.0 if columns.is_loss else 1.0
     if columns.scenario and not batch[columns.scenario].dtype.is_nested():
         scenario, value = pl.col(columns.scenario), pl.col(columns.values[0]).cast(pl.Float64)
@@ -131,22 +169,14 @@ def _as_lists(batch: pl.DataFrame, columns: VectorColumns, keys: list[str]) -> p
     is_list = batch[columns.values[0]].dtype.is_nested()
     value = pl.col(columns.values[0]) if is_list else pl.concat_list(columns.values)
     value = value.cast(pl.List(pl.Float64)) * sign
-    scenario = pl.col(columns.scenario) if columns.scenario else pl.int_ranges(value.list.len())
-    return batch.select(*keys, scenario=scenario, value=value)
+    named = {"scenario": pl.col(columns.scenario)} if columns.scenario else {}
+    return batch.select(*keys, value=value, **named)
 
 
 def _span(rows: pl.DataFrame, models: pl.Series, sheet: Sheet) -> Span:
     day = rows["date"][0]
     rows = rows.filter(pl.col("value").list.len() > 0)
-    uneven = rows["desk"].filter(rows["scenario"].list.len().ne_missing(rows["value"].list.len()))
-    if len(uneven):
-        raise InputError(
-            f"{sheet.place}: desk {uneven[0]!r} on {day} has more or fewer scenario names than "
-            "values. Give one name per value."
-        )
-    scenarios = rows["scenario"].explode().unique().sort()
-    if scenarios.has_nulls():
-        raise InputError(f"{sheet.place}: a scenario on {day} is blank. Name every scenario.")
+    scenarios = _scenarios(rows, sheet, day)
     if len(scenarios) > limits.SCENARIOS:
         raise InputError(
             f"{sheet.place} has {len(scenarios):,} scenarios on {day}; the limit is "
@@ -155,35 +185,58 @@ def _span(rows: pl.DataFrame, models: pl.Series, sheet: Sheet) -> Span:
     desks = rows["desk"].unique().sort()
     step = max(1, BLOCK_BYTES // (8 * len(models) * max(len(scenarios), 1)))
 
-    def blocks() -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for start in range(0, len(desks), step):
-            names = desks.slice(start, step)
-            block = rows.filter(pl.col("desk").is_in(names.implode()))
-            yield names.to_numpy(), _dense(block, models, names, scenarios, sheet)[:, :, None]
+    # Stable, so that the rows of each block lie together and keep their order.
+    blocks = indexes(rows["desk"], desks) // step
+    if (np.diff(blocks) < 0).any():
+        rows, blocks = rows[np.argsort(blocks, kind="stable")], np.sort(blocks)
+    unread = []
+    for start in range(0, len(desks), step):
+        first, end = blocks.searchsorted([start // step, start // step + 1]).tolist()
+        names = desks.slice(start, step)
+        read = partial(_dense, rows[first:end], models, names, scenarios, sheet.place)
+        unread.append(UnreadBlock(names.to_numpy(), read))
+    return Span.of(np.array([day], "datetime64[ns]"), unread, list(map(str, scenarios)))
 
-    return Span(np.array([day], "datetime64[ns]"), blocks(), list(map(str, scenarios)))
+
+def _scenarios(rows: pl.DataFrame, sheet: Sheet, day: date) -> pl.Series:
+    lengths = rows["value"].list.len()
+    if "scenario" not in rows:
+        return pl.int_range(int(lengths.to_numpy().max(initial=0)), eager=True)
+    uneven = rows["desk"].filter(rows["scenario"].list.len().ne_missing(lengths))
+    if len(uneven):
+        raise InputError(
+            f"{sheet.place}: desk {uneven[0]!r} on {day} has more or fewer scenario names than "
+            "values. Give one name per value."
+        )
+    scenarios = rows["scenario"].explode().unique().sort()
+    if scenarios.has_nulls():
+        raise InputError(f"{sheet.place}: a scenario on {day} is blank. Name every scenario.")
+    return scenarios
 
 
 def _dense(
-    rows: pl.DataFrame, models: pl.Series, desks: pl.Series, scenarios: pl.Series, sheet: Sheet
+    rows: pl.DataFrame, models: pl.Series, desks: pl.Series, scenarios: pl.Series, place: str
 ) -> np.ndarray:
-    lengths = rows["value"].list.len().to_numpy()
-    index = (
-        np.repeat(indexes(rows["model"], models), lengths),
-        np.repeat(indexes(rows["desk"], desks), lengths),
-        indexes(rows["scenario"].explode(), scenarios),
-    )
+    """On (model, desk, one date, scenario)."""
+    lengths = rows["value"].list.len().to_numpy().astype(np.int64)
+    series = indexes(rows["model"], models) * len(desks) + indexes(rows["desk"], desks)
+    if "scenario" in rows:
+        places = np.repeat(series * len(scenarios), lengths)
+        places += indexes(rows["scenario"].explode(), scenarios)
+    else:
+        places = np.repeat(series * len(scenarios) - (lengths.cumsum() - lengths), lengths)
+        places += np.arange(places.size)
     dense = np.full((len(models), len(desks), len(scenarios)), np.nan)
     values = rows["value"].explode().to_numpy()
-    filled = ~np.isnan(values)
-    places, values = np.ravel_multi_index(index, dense.shape)[filled], values[filled]
+    if (is_blank := np.isnan(values)).any():
+        places, values = places[~is_blank], values[~is_blank]
     dense.reshape(-1)[places] = values
     overwritten = places[dense.reshape(-1)[places] != values]
     if overwritten.size:
         _, desk, scenario = map(int, np.unravel_index(overwritten[0], dense.shape))
         raise InputError(
-            f"{sheet.place}: desk {desks[desk]!r} has two different values for scenario "
+            f"{place}: desk {desks[desk]!r} has two different values for scenario "
             f"{scenarios[scenario]} on {rows['date'][0]}.\nKeep one row per date, desk, model and "
             "scenario: sum a desk's positions first."
         )
-    return dense
+    return dense[:, :, None]

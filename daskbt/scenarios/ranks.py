@@ -18,6 +18,16 @@ class Ranks:
         self._moves.add(desks, moves)
         self._squares.add(desks, np.square(moves, out=moves))
 
+    def of_desks(self, desks: np.ndarray) -> "Ranks":
+        """Empty, and about these desks alone. `join` takes it back."""
+        part = Ranks([], None)
+        part._moves, part._squares = self._moves.of_desks(desks), self._squares.of_desks(desks)
+        return part
+
+    def join(self, other: "Ranks") -> None:
+        self._moves.join(other._moves)
+        self._squares.join(other._squares)
+
     def of_totals(self, is_trading: np.ndarray) -> np.ndarray:
         """(model, total, date). NaN where a member that trades lacks its P&L or a scenario."""
         return outcome_ranks(

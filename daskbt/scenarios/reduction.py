@@ -2,7 +2,10 @@
 
 import heapq
 import itertools
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,15 +20,17 @@ from daskbt.cube.variables import (
     notices,
 )
 from daskbt.errors import InputError, some
+from daskbt.scenarios.block import BlockReduction, Held, Method, Reduced
 from daskbt.scenarios.options import ScenarioOptions
 from daskbt.scenarios.parquet import parquet_vectors, sheet_vectors
-from daskbt.scenarios.quantiles import forecasts, tail_size
+from daskbt.scenarios.quantiles import tail_size
 from daskbt.scenarios.ranks import Ranks
 from daskbt.scenarios.realised import with_pnl_table
 from daskbt.scenarios.totals import Sums, plan_totals, with_totals
 from daskbt.scenarios.vectors import Hold, Span, Unpaired
 from daskbt.scenarios.waiting import WaitingVectors
 from daskbt.storage.location import Location
+from daskbt.storage.spreading import results_of
 from daskbt.tables.options import DatingOptions, TableOptions
 from daskbt.tables.sheet import Sheet
 
@@ -74,8 +79,17 @@ def scenario_parts(
         spans = heapq.merge(
             vectors.spans, (Span(day, iter(())) for day in bare[:, None]), key=lambda s: s.dates[0]
         )
-        for _, month in itertools.groupby(spans, lambda s: s.dates[0].astype("datetime64[M]")):
-            yield reduction.cube(list(map(reduction.reduce, month)))
+        yield from map(reduction.cube, reduction.months(spans, vectors.size))
+
+
+class _Gathering(NamedTuple):
+    """What a span's blocks have given so far."""
+
+    found: dict[str, np.ndarray]
+    counts: np.ndarray
+    sums: Sums
+    ranks: Ranks
+    left_out: np.ndarray | None
 
 
 class _Reduction:
@@ -88,7 +102,10 @@ class _Reduction:
         is_early: bool,
         hold: Hold | None,
     ) -> None:
-        self._name, self._realised, self._options = place.rpartition("/")[2], realised, options
+        self._name, self._realised = place.rpartition("/")[2], realised
+        self._method = Method(
+            options.scenario_levels, options.quantile_rule, options.pit_counts_ties
+        )
         self._totals = plan_totals(realised, options.totals, place)
         self._left_out = options.left_out_of_totals(realised) if self._totals else None
         levels = np.array(options.scenario_levels)
@@ -107,57 +124,111 @@ class _Reduction:
             self._notice("The totals leave out a desk on the dates on which it is out of scope.")
         self._is_early, self._hold = is_early, hold
         self._is_left = is_early and hold is not None
+        self._has_totals = bool(self._totals) and not self._is_left
         moves = is_early and not hold and "pnl" in realised
         self._waiting = WaitingVectors(len(models), realised.sizes["desk"]) if moves else None
         if "pnl" not in realised and not hold:
             self._notice("There is no realised P&L, and so no PIT. Add --realised-pnl TABLE.")
 
-    def reduce(self, span: Span) -> dict[str, np.ndarray]:
-        """The span's dates, and its part of every variable."""
+    def months(self, spans: Iterator[Span], size: int) -> Iterator[list[dict[str, np.ndarray]]]:
+        """For each span of each month: its dates, and its part of every variable."""
+        # Early vectors wait here for their desk's next day, so none is reduced where it is read.
+        reduce: Callable[[Span], dict[str, np.ndarray]] = self._reduced_a_day_later
+        if self._waiting is None:
+            spans, ahead = _twice(spans)
+            blocks = results_of((work for span in ahead for work in self._work(span)), size)
+            reduce = partial(self._reduced_from, blocks)
+        for _, month in itertools.groupby(spans, lambda s: s.dates[0].astype("datetime64[M]")):
+            yield list(map(reduce, month))
+
+    def _reduced_from(self, blocks: Iterator[Reduced], span: Span) -> dict[str, np.ndarray]:
+        gathering = self._gathering(span)
+        for reduced in itertools.islice(blocks, len(span.unread)):
+            self._take(gathering, reduced, span)
+        return self._finished(gathering)
+
+    def _gathering(self, span: Span) -> _Gathering:
         desks = self._realised.sizes["desk"]
         sizes = {**self._labels.sizes, "date": len(span.dates)}
         found = {
             name: np.full([sizes[dim] for dim in VARIABLES[name].dims], np.nan)
             for name in {"pnl", *self._pnl_names, *_FORECASTS, *self._rank_names}
         }
-        counts = np.zeros((sizes["model"], desks, len(span.dates)), int)
         for name in self._pnl_names:
-            found[name][:desks] = self._realised[name].sel(date=span.dates).to_numpy()
-        left_out = self._left_out
-        if left_out is not None:
-            left_out = left_out[:, self._realised.indexes["date"].get_indexer(span.dates)]
+            found[name][:desks] = self._pnl(name, span)
+        counts = np.zeros((sizes["model"], desks, len(span.dates)), int)
+        left_out = self._left_out_on(span)
         sums, ranks = Sums(self._totals, left_out), Ranks(self._totals, left_out)
-        has_totals = self._totals and not self._is_left
-        for positions, vectors in self._due(span, found):
-            counts[:, positions] = (~np.isnan(vectors)).sum(axis=-1)
-            self._fill(found, positions, vectors)
-            if has_totals:
-                sums.add(positions, vectors)
-            if self._rank_names:
-                ranks.add(positions, vectors, found["pnl"][positions])
-        self._check_lengths(counts)
-        if has_totals:
-            self._fill_totals(found, sums, ranks, counts.sum(axis=0) > 0, left_out)
-        return {"date": span.dates, **found}
+        return _Gathering({"date": span.dates, **found}, counts, sums, ranks, left_out)
 
-    def _due(
-        self, span: Span, found: dict[str, np.ndarray]
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Desks' positions, and their vectors for the span's dates."""
-        index = self._realised.indexes["desk"]
+    def _days(self, span: Span) -> np.ndarray:
+        days: np.ndarray = self._realised["date"].to_numpy().searchsorted(span.dates)
+        return days
+
+    def _pnl(self, name: str, span: Span) -> np.ndarray:
+        if name not in self._realised:
+            return np.full((self._realised.sizes["desk"], len(span.dates)), np.nan)
+        return np.asarray(self._realised[name].to_numpy()[:, self._days(span)], np.float64)
+
+    def _left_out_on(self, span: Span) -> np.ndarray | None:
+        return None if self._left_out is None else self._left_out[:, self._days(span)]
+
+    def _work(self, span: Span) -> Iterator[BlockReduction]:
+        pnl, left_out = self._pnl("pnl", span), self._left_out_on(span)
+        sums, ranks = Sums(self._totals, left_out), Ranks(self._totals, left_out)
+        # A total needs the vectors of all its members, if one of them lacks its P&L.
+        lacks = np.isnan(pnl) | self._is_early | (np.isnan(pnl).any(axis=0) & bool(self._totals))
+        for names, read in span.unread:
+            desks = self._realised.indexes["desk"].get_indexer(names)
+            yield BlockReduction(
+                read,
+                desks,
+                pnl[desks],
+                self._method,
+                sums.of_desks(desks) if self._has_totals else None,
+                ranks.of_desks(desks) if self._rank_names else None,
+                lacks[desks] if self._hold else None,
+            )
+
+    def _reduced_a_day_later(self, span: Span) -> dict[str, np.ndarray]:
+        assert self._waiting is not None
+        gathering, index = self._gathering(span), self._realised.indexes["desk"]
+        found = gathering.found
         blocks = ((index.get_indexer(names), vectors) for names, vectors in span.blocks)
-        if self._waiting is None:
-            for positions, vectors in blocks:
-                self._hold_unpaired(span, positions, vectors, found["pnl"][: len(index)])
-                yield positions, vectors
-            return
         self._waiting.turn_to(span.scenarios)
         has_pnl = np.any([~np.isnan(found[name]) for name in self._pnl_names], axis=0)
-        for positions, vectors in self._with_absent_desks(blocks, len(span.dates)):
-            due, is_first = self._waiting.exchange(positions, vectors, has_pnl[positions])
+        for desks, vectors in self._with_absent_desks(blocks, len(span.dates)):
+            due, is_first = self._waiting.exchange(desks, vectors, has_pnl[desks])
             for name in self._pnl_names:
-                found[name][positions] = np.where(is_first, np.nan, found[name][positions])
-            yield positions, due
+                found[name][desks] = np.where(is_first, np.nan, found[name][desks])
+            work = BlockReduction(
+                due.view,
+                desks,
+                found["pnl"][desks],
+                self._method,
+                gathering.sums.of_desks(desks) if self._has_totals else None,
+                gathering.ranks.of_desks(desks) if self._rank_names else None,
+                may_wait=None,
+            )
+            self._take(gathering, work(), span)
+        return self._finished(gathering)
+
+    def _take(self, gathering: _Gathering, reduced: Reduced, span: Span) -> None:
+        gathering.counts[:, reduced.desks] = reduced.counts
+        for name, values in reduced.forecasts.items():
+            gathering.found[name][:, reduced.desks] = values
+        if reduced.sums:
+            gathering.sums.join(reduced.sums)
+        if reduced.ranks:
+            gathering.ranks.join(reduced.ranks)
+        for held in reduced.held:
+            self._hold_unpaired(span, held)
+
+    def _finished(self, gathering: _Gathering) -> dict[str, np.ndarray]:
+        self._check_lengths(gathering.counts)
+        if self._has_totals:
+            self._fill_totals(gathering)
+        return gathering.found
 
     def _with_absent_desks(
         self, blocks: Iterator[tuple[np.ndarray, np.ndarray]], dates: int
@@ -169,29 +240,20 @@ class _Reduction:
         if (absent := np.flatnonzero(is_absent)).size:
             yield absent, np.empty((self._labels.sizes["model"], absent.size, dates, 0))
 
-    def _hold_unpaired(
-        self, span: Span, positions: np.ndarray, vectors: np.ndarray, pnl: np.ndarray
-    ) -> None:
-        if self._hold is None:
-            return
-        has_vector = ~np.isnan(vectors).all(axis=(0, 3))
-        # A total needs the vectors of all its members, if one of them lacks its P&L.
-        lacks = np.isnan(pnl).any(axis=0) if self._totals else np.isnan(pnl[positions])
-        is_held = has_vector & (lacks | self._is_early)
-        for day in np.flatnonzero(is_held.any(axis=0)):
-            rows = np.flatnonzero(is_held[:, day])
-            unpaired = Unpaired(
-                str(span.dates[day].astype("datetime64[D]")),
-                self._is_early,
-                self._labels["model"].to_numpy().tolist(),
-                self._realised["desk"].to_numpy()[positions[rows]].tolist(),
-                list(span.scenarios),
-                self._members(span.dates[day]),
-                self._options.scenario_levels,
-                self._options.quantile_rule,
-                vectors[:, rows, day],
-            )
-            self._hold(unpaired)
+    def _hold_unpaired(self, span: Span, held: Held) -> None:
+        assert self._hold is not None
+        unpaired = Unpaired(
+            str(span.dates[held.day].astype("datetime64[D]")),
+            self._is_early,
+            self._labels["model"].to_numpy().tolist(),
+            self._realised["desk"].to_numpy()[held.desks].tolist(),
+            list(span.scenarios),
+            self._members(span.dates[held.day]),
+            self._method.levels,
+            self._method.rule,
+            held.vectors,
+        )
+        self._hold(unpaired)
 
     def _members(self, date: np.datetime64) -> dict[str, list[str]]:
         names = self._realised["desk"].to_numpy()
@@ -229,24 +291,9 @@ class _Reduction:
         self._short_desks, self._partial_totals = set(), set()
         return cube.assign_attrs(notices=list(self._notices))
 
-    def _fill(
-        self, found: dict[str, np.ndarray], positions: np.ndarray, vectors: np.ndarray
-    ) -> None:
-        levels, rule = self._options.scenario_levels, self._options.quantile_rule
-        pnl = found["pnl"][positions]
-        if not self._options.pit_counts_ties:
-            pnl = np.nextafter(pnl, -np.inf)
-        for name, values in forecasts(vectors, pnl, levels, rule).items():
-            found[name][:, positions] = values
-
-    def _fill_totals(
-        self,
-        found: dict[str, np.ndarray],
-        sums: Sums,
-        ranks: Ranks,
-        has_vector: np.ndarray,
-        left_out: np.ndarray | None,
-    ) -> None:
+    def _fill_totals(self, gathering: _Gathering) -> None:
+        found, counts, sums, ranks, left_out = gathering
+        has_vector = counts.sum(axis=0) > 0
         desks = np.arange(len(has_vector))
         totals = len(desks) + np.arange(len(self._totals))
         has_pnl = [~np.isnan(found[name][desks]) for name in self._pnl_names]
@@ -263,7 +310,10 @@ class _Reduction:
             pnl_sums.add(desks, found[name][None, desks, :, None])
             found[name][totals] = completed(pnl_sums)[0, ..., 0]
         if has_vector.any():
-            self._fill(found, totals, completed(sums))
+            for name, values in self._method.forecasts(
+                completed(sums), found["pnl"][totals]
+            ).items():
+                found[name][:, totals] = values
             for name in self._rank_names:
                 found[name][:, totals] = ranks.of_totals(is_trading)
 
@@ -271,7 +321,7 @@ class _Reduction:
         """`counts` is the number of scenarios on (model, desk, date)."""
         is_short = (counts > 0) & (counts < counts.max(axis=1, keepdims=True))
         self._short_desks.update(self._realised["desk"].to_numpy()[is_short.any(axis=(0, 2))])
-        highest = self._options.scenario_levels[-1]
+        highest = self._method.levels[-1]
         if ((counts > 0) & (tail_size(counts, highest) < 1)).any():
             self._notice(
                 f"Some vectors are too short for a VaR at {percent(highest)}%: less than one "
@@ -281,3 +331,19 @@ class _Reduction:
     def _notice(self, text: str) -> None:
         if (named := f"{self._name}: {text}") not in self._notices:
             self._notices.append(named)
+
+
+def _twice(spans: Iterator[Span]) -> tuple[Iterator[Span], Iterator[Span]]:
+    """Like `itertools.tee`, which would keep dozens of dates' vectors after both have passed."""
+    queues: tuple[deque[Span], ...] = deque(), deque()
+
+    def follow(own: deque[Span]) -> Iterator[Span]:
+        while True:
+            if not own:
+                if (span := next(spans, None)) is None:
+                    return
+                for queue in queues:
+                    queue.append(span)
+            yield own.popleft()
+
+    return follow(queues[0]), follow(queues[1])

@@ -1,6 +1,6 @@
 """Totals of groups and of the bank. VaR does not add up, but scenario vectors and P&L do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -72,6 +72,15 @@ class Sums:
             self._sums = self._sums + np.stack([np.nansum(part, axis=1) for part in parts], axis=1)
         counts = [(~np.isnan(part)).sum(axis=1) for part in parts]
         self._counts = self._counts + np.stack(counts, axis=1)
+
+    def of_desks(self, desks: np.ndarray) -> "Sums":
+        """Empty, and about these desks alone. `join` takes it back."""
+        totals = [replace(total, members=total.members[desks]) for total in self._totals]
+        return Sums(totals, None if self._left_out is None else self._left_out[desks])
+
+    def join(self, other: "Sums") -> None:
+        with np.errstate(invalid="ignore"):
+            self._sums, self._counts = self._sums + other._sums, self._counts + other._counts
 
     def complete(self, is_trading: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The sums, NaN unless all the members that trade have the same scenarios, and where not.

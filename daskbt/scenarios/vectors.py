@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,12 @@ import xarray as xr
 from daskbt.scenarios.options import QuantileRule
 
 VECTOR = "scenario_pnl"
+
+
+class UnreadBlock(NamedTuple):
+    desks: np.ndarray
+    read: Callable[[], np.ndarray]
+    """Any process may call it."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,12 @@ class Span:
     blocks: Iterator[tuple[np.ndarray, np.ndarray]]
     scenarios: Sequence[str] = ()
     """Their names, which align vectors of different dates."""
+    unread: Sequence[UnreadBlock] = ()
+    """The same blocks, for workers to read."""
+
+    @classmethod
+    def of(cls, dates: np.ndarray, unread: list[UnreadBlock], scenarios: Sequence[str]) -> "Span":
+        return cls(dates, ((desks, read()) for desks, read in unread), scenarios, unread)
 
 
 @dataclass(frozen=True)
@@ -33,6 +46,8 @@ class Vectors:
     spans: Iterator[Span]
     unread: xr.Variable | None = None
     """Of an array: the vectors on the desks and dates of `realised`, for workers to read."""
+    size: int = 0
+    """About how many bytes the vectors take."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Everything that one ingest brings, read once and sorted by month.
 
-Values wait in a temporary file, so a delivery may be larger than memory, and an ingest that
-loses a race need not read its files again.
+Values wait in memory, and then in a temporary file, so a delivery may be larger than memory, and
+an ingest that loses a race need not read its files again.
 """
 
 import contextlib
@@ -18,7 +18,14 @@ import pandas as pd
 import xarray as xr
 
 from daskbt.checks.catalogue import Issue, issues_of
-from daskbt.cube.blocks import BLOCK_BYTES, desk_slices, desks_per_block, stored_chunk, values_of
+from daskbt.cube.blocks import (
+    BLOCK_BYTES,
+    bytes_per_desk,
+    desk_slices,
+    desks_per_block,
+    stored_chunk,
+    values_of,
+)
 from daskbt.cube.validation import checked
 from daskbt.cube.variables import (
     DESK_KIND,
@@ -35,7 +42,7 @@ from daskbt.scenarios.vectors import Unpaired
 from daskbt.store.desks import no_desks, overlaid
 
 PLACEHOLDERS = {"desk": SOLE_DESK, "model": SOLE_MODEL}
-_DATES_AT_ONCE = 256
+_DATES_AT_ONCE, _MOST_DESKS_AT_ONCE = 256, 16_384
 _ENOUGH_TO_JUDGE = 10
 
 
@@ -45,6 +52,7 @@ class Piece:
 
     place: str
     offset: int
+    """In the temporary file or, if negative, among the values in memory."""
     codes: dict[str, np.ndarray]
     """Along each dimension, positions in the delivery's axis. For dates, days of the month."""
 
@@ -66,6 +74,8 @@ class Extent:
 class Delivery:
     def __init__(self, spool: IO[bytes]) -> None:
         self._spool = spool
+        self._in_memory: list[np.ndarray] = []
+        self._room = 2 * BLOCK_BYTES
         self.desks = no_desks()
         self.desks_given: list[tuple[str, pd.DataFrame]] = []
         """Each source, and its own desks and groupings."""
@@ -82,20 +92,14 @@ class Delivery:
         self.extents: dict[str, Extent] = {}
         self.unpaired: list[tuple[str, bool, int]] = []
         """For vectors that lack their P&L: their date, whether it is early, and their offset."""
+        self._last_labels: tuple[str, dict[str, np.ndarray], dict[str, np.ndarray]] = "", {}, {}
 
     def add(self, cube: xr.Dataset, place: str, is_verbatim: bool = False) -> None:
         """`is_verbatim` says that no reader has seen to the VaR's sign."""
         given, cube = cube, _checked(cube, place)
         self.notices += [text for text in notices(cube) if text not in self.notices]
         self.simulated |= bool(cube.attrs.get("simulated"))
-        self._add_desks(cube, place)
-        dims = {dim for name in cube.data_vars for dim in VARIABLES[str(name)].dims} - {"date"}
-        codes = {dim: self._codes(dim, cube[dim].to_numpy()) for dim in sorted(dims)}
-        if "model" in dims and not self.first_models:
-            self.first_models = cube["model"].to_numpy().tolist()
-        for dim, placeholder in PLACEHOLDERS.items():
-            if dim in dims and cube[dim].to_numpy().tolist() == [placeholder]:
-                self.unnamed[dim] = place
+        codes = self._add_labels(cube, place)
         dates = cube["date"].to_numpy().astype("datetime64[D]")
         self._extend(place, given, cube, codes["desk"], is_verbatim)
         values = cube.drop_vars(cube.coords)
@@ -109,7 +113,28 @@ class Delivery:
             )
         self.notices += signs.check(place)
 
+    def _add_labels(self, cube: xr.Dataset, place: str) -> dict[str, np.ndarray]:
+        """Their positions in the axes. A source's parts mostly have the same labels."""
+        dims = {dim for name in cube.data_vars for dim in VARIABLES[str(name)].dims} - {"date"}
+        names = [*sorted(dims), *groupings(cube), *({DESK_KIND} & set(cube.coords))]
+        labels = {name: cube[name].to_numpy() for name in names}
+        last_place, last, codes = self._last_labels
+        is_alike = (last_place, list(last)) == (place, names)
+        if is_alike and all(np.array_equal(last[name], labels[name]) for name in names):
+            return codes
+        self._add_desks(cube, place)
+        codes = {dim: self._codes(dim, labels[dim]) for dim in sorted(dims)}
+        if "model" in dims and not self.first_models:
+            self.first_models = labels["model"].tolist()
+        for dim, placeholder in PLACEHOLDERS.items():
+            if dim in dims and labels[dim].tolist() == [placeholder]:
+                self.unnamed[dim] = place
+        self._last_labels = place, {name: each.copy() for name, each in labels.items()}, codes
+        return codes
+
     def values(self, piece: Piece) -> np.ndarray:
+        if piece.offset < 0:
+            return self._in_memory[~piece.offset]
         self._spool.seek(piece.offset)
         values: np.ndarray = pickle.load(self._spool)
         return values
@@ -124,13 +149,13 @@ class Delivery:
 
     def fork(self) -> "Delivery":
         """A copy to add to, since an ingest that loses a race starts again from this one."""
-        return copy.deepcopy(self, {id(self._spool): self._spool})
+        return copy.deepcopy(self, {id(each): each for each in (self._spool, *self._in_memory)})
 
     def _extend(
         self, place: str, given: xr.Dataset, cube: xr.Dataset, desks: np.ndarray, is_verbatim: bool
     ) -> None:
         extent = self.extents.setdefault(place, Extent(desks))
-        extent.desks = np.union1d(extent.desks, desks)
+        extent.desks = _union(extent.desks, desks)
         extent.dates += map(str, cube["date"].to_numpy()[[0, -1]].astype("datetime64[D]"))
         extent.variables.update(map(str, cube.data_vars))
         extent.issues = list(dict.fromkeys([*extent.issues, *issues_of(given)]))
@@ -139,10 +164,12 @@ class Delivery:
             return
         extent.is_sign_given = reading.is_sign_given
         for model, is_reversed in reading.is_reversed.items():
-            var = cube["value_at_risk"].sel(model=model)
-            having = desks[var.notnull().any(["date", "level"]).to_numpy()]
+            var = values_of("value_at_risk", cube["value_at_risk"])[
+                cube.indexes["model"].get_loc(model)
+            ]
+            having = desks[~np.isnan(var).reshape(len(desks), -1).all(axis=1)]
             earlier = extent.signs.get(model, ("", having))[1]
-            extent.signs[model] = "-" if is_reversed else "+", np.union1d(earlier, having)
+            extent.signs[model] = "-" if is_reversed else "+", _union(earlier, having)
 
     def _add_desks(self, cube: xr.Dataset, place: str) -> None:
         names = [*groupings(cube), *({DESK_KIND} & set(cube.coords))]
@@ -180,7 +207,14 @@ class Delivery:
             for month, days, span in zip(months, np.split(dates, starts[1:]), spans, strict=True):
                 of_month = codes | {"date": (days - month).astype(np.int64) + 1}
                 pieces = self.months.setdefault(str(month), {}).setdefault(name, [])
-                pieces.append(Piece(place, self._spooled(span), of_month))
+                pieces.append(Piece(place, self._stowed(span), of_month))
+
+    def _stowed(self, values: np.ndarray) -> int:
+        if values.nbytes > self._room:
+            return self._spooled(values)
+        self._room -= values.nbytes
+        self._in_memory.append(values)
+        return -len(self._in_memory)
 
     def _spooled(self, values: np.ndarray | Unpaired) -> int:
         try:
@@ -228,6 +262,10 @@ def new_spool() -> Iterator[IO[bytes]]:
             spool.close()
 
 
+def _union(positions: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(np.bincount(np.concatenate([positions, others])))
+
+
 def _checked(cube: xr.Dataset, place: str) -> xr.Dataset:
     if not set(cube.data_vars) & set(VARIABLES):
         raise InputError(
@@ -244,7 +282,10 @@ def _boxes(cube: xr.Dataset) -> Iterator[dict[Any, slice]]:
     """Desks by dates, each box of a size to load, and cutting few stored chunks."""
     stored = stored_chunk(cube, "date") or 1
     dates = max(_DATES_AT_ONCE // stored, 1) * stored
-    desks = desks_per_block(cube.isel(date=slice(dates)))
+    first = cube.isel(date=slice(dates))
+    desks = desks_per_block(first)
+    if stored_chunk(cube, "desk") is None:
+        desks = max(desks, min(BLOCK_BYTES // bytes_per_desk(first), _MOST_DESKS_AT_ONCE))
     spans = desk_slices(cube.sizes["date"], dates)
     for span, block in itertools.product(spans, desk_slices(cube.sizes["desk"], desks)):
         yield {"desk": block, "date": span}

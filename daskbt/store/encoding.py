@@ -13,20 +13,23 @@ import numpy as np
 import xarray as xr
 from numcodecs import blosc
 
-from daskbt.cube.blocks import BLOCK_BYTES
+from daskbt.cube.blocks import BLOCK_BYTES, MOST_DESKS_PER_BLOCK
 from daskbt.cube.variables import VARIABLES
 from daskbt.errors import RunError
 from daskbt.storage.location import Location
 
 COMPRESSION_LEVEL = 5
 _MOST_DESKS_PER_CHUNK = 256
+_MANY_DESKS = 8192
 _DATES_IN_A_RUN = 375
 
 
-def desks_per_chunk(cells_per_desk_day: int) -> int:
+def desks_per_chunk(cells_per_desk_day: int, desks: int = 0) -> int:
     """As many desks as one task of a run takes. A power of two, so that any two sizes nest."""
     fitting = BLOCK_BYTES // (8 * _DATES_IN_A_RUN * max(cells_per_desk_day, 1))
-    return min(1 << max(fitting.bit_length() - 1, 0), _MOST_DESKS_PER_CHUNK)
+    # Small chunks give a small bank enough tasks. A large one would only pay for more files.
+    most = MOST_DESKS_PER_BLOCK if desks >= _MANY_DESKS else _MOST_DESKS_PER_CHUNK
+    return min(1 << max(fitting.bit_length() - 1, 0), most)
 
 
 def chunk_key(name: str, desk: int, date: int = 0) -> str:

@@ -53,7 +53,8 @@ class MonthGrid:
     def blocks(self) -> list[np.ndarray]:
         """The desks' positions, in runs of whole chunks."""
         cells = sum(math.prod(self.shape(name, 1)) for name in self.variables)
-        chunk, desks = encoding.desks_per_chunk(cells // len(self.days)), self.axes["desk"].size
+        desks = self.axes["desk"].size
+        chunk = encoding.desks_per_chunk(cells // len(self.days), desks)
         step = max(BLOCK_BYTES // (8 * cells * chunk), 1) * chunk
         return [np.arange(start, min(start + step, desks)) for start in range(0, desks, step)]
 

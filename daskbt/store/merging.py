@@ -137,6 +137,8 @@ class Merge:
         return self.merged_block(self.grid(month), name, np.arange(len(self.roster.desks)))
 
     def merged_block(self, grid: MonthGrid, name: str, desks: np.ndarray) -> np.ndarray:
+        if grid.month not in self.base.months:
+            return self.placing.given(grid, name, desks)
         values = grid.read(self.base, name, desks)
         if name in self.delivery.months.get(grid.month, {}):
             given = self.placing.given(grid, name, desks)
@@ -213,8 +215,11 @@ class Merge:
             repeated = []
             closed = is_closed[:, None] if VARIABLES[name].dims[-1] != "date" else is_closed
             for desks in grid.blocks():
-                stored = grid.read(self.base, name, desks)
                 given = self.placing.given(grid, name, desks)
+                if not partition and not len(self.regroupings):
+                    found.added += given.size - int(np.count_nonzero(np.isnan(given)))
+                    continue
+                stored = grid.read(self.base, name, desks)
                 is_given, is_same = ~np.isnan(given), stored == given
                 differs, is_new = is_given & ~is_same, is_given & np.isnan(stored)
                 clashes = differs & ~is_new

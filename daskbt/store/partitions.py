@@ -12,7 +12,7 @@ import xarray as xr
 
 from daskbt.cube.variables import VARIABLES
 from daskbt.storage.location import Location
-from daskbt.storage.transfers import concurrently
+from daskbt.storage.transfers import concurrently, write_new_files
 from daskbt.store import encoding
 from daskbt.store.groups import group_files
 from daskbt.store.lazy import LazyArray, Selection
@@ -142,21 +142,20 @@ def write_blocks(
         dates=outline.indexes["date"].day.tolist(),
         sizes={dim: values.size for dim, values in labels.items() if dim != "date"},
         variables=variables,
-        desks_per_chunk=encoding.desks_per_chunk(cells),
+        desks_per_chunk=encoding.desks_per_chunk(cells, labels["desk"].size),
     )
 
-    def write(file: tuple[str, bytes]) -> tuple[str, bytes]:
-        (store / folder / file[0]).write_bytes(file[1])
-        return file[0], hashlib.sha256(file[1]).digest()
-
-    described = group_files(outline, {"desk": partition.desks_per_chunk})
-    hashes = dict(concurrently(write, described.items()))
+    files = dict(group_files(outline, {"desk": partition.desks_per_chunk}))
+    hashes: dict[str, bytes] = {}
     written = dict.fromkeys(variables, 0)
     for block in blocks:
         for name in variables:
-            chunks = concurrently(write, _chunks(partition, name, block[name], written[name]))
+            chunks = dict(_chunks(partition, name, block[name], written[name]))
             written[name] += len(chunks)
-            hashes.update(chunks)
+            files |= chunks
+        write_new_files(store / folder, files)
+        hashes |= {name: hashlib.sha256(content).digest() for name, content in files.items()}
+        files = {}
     return replace(partition, sha256=digest_of_files(hashes))
 
 

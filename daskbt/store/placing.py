@@ -30,6 +30,7 @@ class Placing:
         self.positions: dict[str, np.ndarray] = {}
         """Along each dimension, where the delivery's labels are in the store's."""
         self.notices: list[str] = []
+        self._spanned: dict[tuple[str, str], list[tuple[Piece, int, int]]] = {}
         self._refuse_unnamed()
         for dim, axis in delivery.axes.items():
             self._place(dim, axis.tolist(), roster.former_names() if dim == "desk" else {})
@@ -51,7 +52,11 @@ class Placing:
         """For a block of consecutive desks."""
         values = np.full(grid.shape(name, desks.size), np.nan)
         for piece, box, given in self._boxes(grid, name, desks):
-            earlier, is_blank = values[np.ix_(*box)], np.isnan(given)
+            key = _key(box)
+            if np.isnan(earlier := values[key]).all():
+                values[key] = given
+                continue
+            is_blank = np.isnan(given)
             clashes = ~is_blank & ~np.isnan(earlier) & (earlier != given)
             if clashes.any():
                 within = np.unravel_index(clashes.argmax(), clashes.shape)
@@ -62,7 +67,7 @@ class Placing:
                     f"{earlier[within]} and {given[within]}.\n"
                     "Ingest them one after the other, the correction last and with --restate."
                 )
-            values[np.ix_(*box)] = np.where(is_blank, earlier, given)
+            values[key] = np.where(is_blank, earlier, given)
         return values
 
     def sources(self, grid: MonthGrid, name: str, desks: np.ndarray, at: Cell) -> Iterator[str]:
@@ -76,7 +81,9 @@ class Placing:
         self, grid: MonthGrid, name: str, desks: np.ndarray
     ) -> Iterator[tuple[Piece, list[np.ndarray], np.ndarray]]:
         """The parts of pieces that fall in a block: where in it, and their values."""
-        for piece in self.delivery.months.get(grid.month, {}).get(name, []):
+        for piece, least, most in self._pieces(grid.month, name):
+            if most < desks[0] or least > desks[-1]:
+                continue
             rows = self.positions["desk"][piece.codes["desk"]] - desks[0]
             left = np.flatnonzero((rows >= 0) & (rows < desks.size))
             if not left.size:
@@ -90,8 +97,18 @@ class Placing:
             while left.size:
                 firsts = np.unique(rows[left], return_index=True)[1]
                 box[VARIABLES[name].dims.index("desk")] = rows[left[firsts]]
-                yield piece, list(box), values[along(name, "desk", left[firsts])]
+                yield piece, list(box), values[along(name, "desk", _sliced(left[firsts]))]
                 left = np.delete(left, firsts)
+
+    def _pieces(self, month: str, name: str) -> list[tuple[Piece, int, int]]:
+        """Each with the span of its desks in the store, so that most blocks can pass it by."""
+        if (month, name) not in self._spanned:
+            pieces = self.delivery.months.get(month, {}).get(name, [])
+            desks = (self.positions["desk"][piece.codes["desk"]] for piece in pieces)
+            self._spanned[month, name] = [
+                (piece, at.min(), at.max()) for piece, at in zip(pieces, desks, strict=True)
+            ]
+        return self._spanned[month, name]
 
     def _refuse_unnamed(self) -> None:
         """Values with no name would otherwise start a series of their own, silently."""
@@ -102,6 +119,17 @@ class Placing:
                     f"{place} names no {dim}, but the store's {dim}s have names: {some(stored)}. "
                     f"Add a {dim} column."
                 )
+
+
+def _sliced(positions: np.ndarray) -> np.ndarray | slice:
+    is_a_run = (np.diff(positions) == 1).all()
+    return slice(positions[0], positions[-1] + 1) if is_a_run else positions
+
+
+def _key(box: list[np.ndarray]) -> tuple[np.ndarray | slice, ...]:
+    """Slices copy many times faster than lists of positions."""
+    key = tuple(map(_sliced, box))
+    return key if sum(isinstance(each, np.ndarray) for each in key) < 2 else np.ix_(*box)
 
 
 def cell_in_words(grid: MonthGrid, name: str, desks: np.ndarray, at: Cell) -> str:

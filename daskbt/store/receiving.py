@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,6 +18,8 @@ from daskbt.store.delivery import Delivery
 from daskbt.store.options import IngestOptions
 
 _PLACES = (str, os.PathLike, Location)
+# Some file systems keep times to two seconds.
+_SECONDS_TO_SETTLE = 5
 
 
 def receive(
@@ -79,11 +82,13 @@ class _Receiver:
             (cube,) = inputs.parts_of(file, kind, self.options)
             self._add(cube, place)
             return [cube.attrs["source"]]
+        status = _settled_status(file)
         origin, found = inputs.provenance(file, kind), str(kind)
         for part in inputs.parts_of(file, kind, self.options, self.date, self.delivery.hold):
             self._add(part, place, is_verbatim=kind in ("zarr", "netcdf"))
             found = inputs.kind_read(kind, part)
-        if inputs.provenance(file, kind) != origin:
+        is_untouched = status is not None and status == _settled_status(file)
+        if not is_untouched and inputs.provenance(file, kind) != origin:
             raise RunError(
                 f"{place} changed while it was being read. Nothing was ingested. "
                 "Run this again when the file is complete."
@@ -102,3 +107,13 @@ class _Receiver:
             part = dated(checked(part, ()), DAY_BEFORE)
             part.encoding = reading
         self.delivery.add(part, place, is_verbatim)
+
+
+def _settled_status(file: inputs.Origin) -> tuple[int, ...] | None:
+    """Of a file so old that any write would change this. It then need not be hashed twice."""
+    if not (isinstance(file, Location) and file.is_local and file.is_file()):
+        return None
+    status = file.path.stat()
+    if time.time() - status.st_ctime < _SECONDS_TO_SETTLE:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

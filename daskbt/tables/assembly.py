@@ -2,7 +2,8 @@
 
 import math
 import re
-from typing import Any
+from functools import reduce
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
@@ -19,6 +20,7 @@ from daskbt.tables.layout import Layout, ValueColumn
 from daskbt.tables.mapping import flag
 from daskbt.tables.sheet import Sheet
 
+_FAR_BELOW = -2 * limits.VALUES_IN_MEMORY
 _PART_OF_A_DESK = re.compile(
     r"book|trade(?!r|.?date)|deal|position|portfolio|instrument|isin|strategy|ticker"
 )
@@ -32,25 +34,18 @@ def assemble(rows: pl.DataFrame, sheet: Sheet, layout: Layout, labels: Coordinat
     shapes = {c.variable: [len(axes[dim]) for dim in VARIABLES[c.variable].dims] for c in columns}
     _check_size(sheet, sum(map(math.prod, shapes.values())), axes)
     arrays = {name: np.full(shapes[name], np.nan) for name in VARIABLES if name in shapes}
-    row_indexes: dict[str, np.ndarray] = {}
+    placer = _Placer(rows, axes)
     for column in columns:
-        values = rows[column.key].to_numpy()
-        filled = np.flatnonzero(~np.isnan(values))
-        own = {"desk": column.desk, "model": column.model, column.level_dim: column.level}
-        index: list[Any] = []
-        for dim in VARIABLES[column.variable].dims:
-            if own.get(dim) is not None:
-                index.append(axes[dim].index_of(own[dim]))
-                continue
-            if dim not in row_indexes:
-                row_indexes[dim] = indexes(rows[dim if dim in rows.columns else "level"], axes[dim])
-            index.append(row_indexes[dim][filled])
-        places = np.ravel_multi_index(tuple(index), shapes[column.variable])
-        flat = arrays[column.variable].reshape(-1)
-        flat[places] = values[filled]
-        overwritten = np.flatnonzero(flat[places] != values[filled])
+        values, array = rows[column.key].to_numpy(), arrays[column.variable]
+        is_blank = np.isnan(values)
+        filled: Any = np.flatnonzero(~is_blank) if is_blank.any() else slice(None)
+        start, places = placer.of(column, array.shape)
+        flat, values, places = array.reshape(-1)[start:], values[filled], places[filled]
+        assert places.min(initial=0) >= 0
+        flat[places] = values
+        overwritten = np.flatnonzero(flat.take(places) != values)
         if overwritten.size:
-            rivals = rows[filled[places == places[overwritten[0]]]]
+            rivals = rows[np.flatnonzero(~is_blank)[places == places[overwritten[0]]]]
             rivals = rivals.unique(column.key, keep="first").sort("row")
             raise _clash(rivals, sheet, layout, column, _is_below_desks(rows, layout, column))
     for column in columns:
@@ -66,11 +61,51 @@ def assemble(rows: pl.DataFrame, sheet: Sheet, layout: Layout, labels: Coordinat
     )
 
 
+class _Placer:
+    """Where rows' values go in flattened arrays. Most columns differ only in where they start."""
+
+    def __init__(self, rows: pl.DataFrame, axes: dict[str, pl.Series]) -> None:
+        self._rows, self._axes = rows, axes
+        self._indexes: dict[str, np.ndarray] = {}
+        self._places: dict[tuple[tuple[str, int], ...], np.ndarray] = {}
+
+    def of(self, column: ValueColumn, shape: tuple[int, ...]) -> tuple[int, np.ndarray]:
+        """The column's start, and each row's place after it: negative if a key is unknown."""
+        own = {"desk": column.desk, "model": column.model, column.level_dim: column.level}
+        start, by_row = 0, []
+        for axis, dim in enumerate(VARIABLES[column.variable].dims):
+            stride = math.prod(shape[axis + 1 :])
+            if own.get(dim) is None:
+                by_row.append((dim, stride))
+            else:
+                start += cast(int, self._axes[dim].index_of(own[dim])) * stride
+        if (key := tuple(by_row)) not in self._places:
+            self._places[key] = reduce(np.add, (self._along(dim) * step for dim, step in by_row))
+        return start, self._places[key]
+
+    def _along(self, dim: str) -> np.ndarray:
+        if dim not in self._indexes:
+            keys = self._rows[dim if dim in self._rows.columns else "level"]
+            found = indexes(keys, self._axes[dim])
+            is_known = found.min(initial=0) >= 0
+            self._indexes[dim] = found if is_known else np.where(found < 0, _FAR_BELOW, found)
+        return self._indexes[dim]
+
+
 def indexes(keys: pl.Series, axis: pl.Series) -> np.ndarray:
     """Where each key stands on the axis."""
     if keys.dtype == axis.dtype == pl.String:
         places = keys.cast(pl.Enum(axis), strict=False).to_physical().cast(pl.Int64)
         return places.fill_null(-1).to_numpy()
+    if isinstance(keys.dtype, pl.Categorical | pl.Date) and len(keys) and not keys.has_nulls():
+        # Their codes lie close together, so a table serves in place of a hash.
+        codes, known = (each.to_physical().to_numpy() for each in (keys, axis.cast(keys.dtype)))
+        least, most = min(codes.min(), known.min()), max(codes.max(), known.max())
+        table = np.full(most - least + 1, -1)
+        table[known - least] = np.arange(known.size)
+        return np.asarray(table.take(codes - least))
+    if isinstance(keys.dtype, pl.Categorical):
+        return indexes(keys.cast(pl.String), axis)
     numbers = pl.int_range(len(axis), eager=True)
     return keys.replace_strict(axis, numbers, default=-1, return_dtype=pl.Int64).to_numpy()
 

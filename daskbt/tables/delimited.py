@@ -6,16 +6,20 @@ import itertools
 import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
+from pathlib import Path
 from typing import IO
 
-import numpy as np
 import polars as pl
 
 from daskbt.errors import InputError
+from daskbt.storage.spreading import Stamp
 from daskbt.tables import limits
 from daskbt.tables.dates import looks_like_date
 from daskbt.tables.headers import recognise
+from daskbt.tables.regular_lines import CUT_AT_ANY_LINE, Lines, regular_rows, text_schema
 from daskbt.tables.sheet import Sheet, find_header, no_header
+from daskbt.tables.stretches import Numbers, Stretches
 from daskbt.tables.text_encoding import WINDOWS, encoding_of
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
@@ -27,7 +31,10 @@ _ROWS_JUDGED = 20
 _QUOTED_WORDS = re.compile(r'"[^",;\t|]+"( "[^",;\t|]+")+\s*')
 
 
-def open_delimited(opener: Opener, place: str, given_encoding: str | None) -> Sheet:
+def open_delimited(
+    opener: Opener, place: str, given_encoding: str | None, path: Path | None = None
+) -> Sheet:
+    """`path` is the file, if it holds the very bytes that `opener` gives."""
     with opener() as raw:
         encoding = encoding_of(raw, given_encoding)
     if encoding is None:
@@ -35,14 +42,8 @@ def open_delimited(opener: Opener, place: str, given_encoding: str | None) -> Sh
 
     @contextmanager
     def text() -> Iterator[IO[str]]:
-        try:
-            with opener() as stream, io.TextIOWrapper(stream, encoding) as decoded:
-                yield decoded
-        except UnicodeError:
-            raise InputError(
-                f"{place} is not text in {encoding}. Save it as UTF-8 or, if it holds P&L or "
-                "forecasts, name its code page, as in --encoding cp1251."
-            ) from None
+        with _decoding(place, encoding), opener() as raw, io.TextIOWrapper(raw, encoding) as stream:
+            yield stream
 
     with text() as stream:
         head = [_line(stream, place) for _ in range(limits.ROWS_ABOVE_HEADER + 1)]
@@ -58,11 +59,25 @@ def open_delimited(opener: Opener, place: str, given_encoding: str | None) -> Sh
             yield from _batches(stream, sheet, first_row=above + 2)
 
     sheet = Sheet(place, headers, batches, delimiter, above=rows[above - 1] if above else [])
+    if path and encoding in CUT_AT_ANY_LINE and (start := _start_of_body(path, header_lines)):
+        lines = Lines(Stamp.of(path), encoding, delimiter, len(headers), start)
+        sheet.batches = _stretches(sheet, lines, first_row=above + 2)
     if encoding == WINDOWS and not given_encoding:
         sheet.notice(
             f"The text is not UTF-8 and is read as {WINDOWS}. If names look wrong, set --encoding."
         )
     return sheet
+
+
+@contextmanager
+def _decoding(place: str, encoding: str) -> Iterator[None]:
+    try:
+        yield
+    except UnicodeError:
+        raise InputError(
+            f"{place} is not text in {encoding}. Save it as UTF-8 or, if it holds P&L or "
+            "forecasts, name its code page, as in --encoding cp1251."
+        ) from None
 
 
 def _line(stream: IO[str], place: str) -> str:
@@ -121,51 +136,39 @@ def _has_row_names(headers: list[str], rows: list[list[str]], line: str) -> bool
     return is_numbered and (line.startswith('"') or names[:2] == ["1", "2"])
 
 
-def _batches(stream: IO[str], sheet: Sheet, first_row: int) -> Iterator[pl.DataFrame]:
+def _stretches(sheet: Sheet, lines: Lines, first_row: int) -> Stretches:
+    def read_on(stretch: Lines, row: int, numbers: Numbers) -> Iterator[pl.DataFrame]:
+        with _decoding(sheet.place, lines.encoding), lines.file.path.open("rb") as raw:
+            raw.seek(stretch.start)
+            with io.TextIOWrapper(raw, lines.encoding.removesuffix("-sig")) as stream:
+                yield from _batches(stream, sheet, row, numbers)
+
+    def passing(stretch: Lines) -> None:
+        sheet.ending[:] = [not stretch.is_ended]
+
+    cut = partial(lines.following, BLOCK_CHARACTERS)
+    return Stretches(cut, lines.file.size, first_row, read_on, passing)
+
+
+def _start_of_body(path: Path, header_lines: int) -> int | None:
+    """In bytes. None if lines end in a bare carriage return."""
+    with path.open("rb") as file:
+        head = b"".join(file.readline(limits.LINE_CHARACTERS) for _ in range(header_lines))
+    is_plain = head.count(b"\n") == header_lines and head.count(b"\r") == head.count(b"\r\n")
+    return len(head) if is_plain else None
+
+
+def _batches(
+    stream: IO[str], sheet: Sheet, first_row: int, numbers: Numbers = tuple
+) -> Iterator[pl.DataFrame]:
     while block := stream.read(BLOCK_CHARACTERS):
         block += _line(stream, sheet.place)
         sheet.ending[:] = [not block.endswith("\n")]
-        batch = _regular(block, sheet)
+        batch = regular_rows(block.encode(), sheet.delimiter, len(sheet.headers), numbers())
         if batch is None:
             batch = _irregular(block, stream, sheet, first_row)
-        yield batch.with_row_index("row", first_row)
+        yield batch.with_row_index("row", first_row).cast({"row": pl.Int64})
         first_row += batch.height
-
-
-def _schema(sheet: Sheet) -> pl.Schema:
-    return pl.Schema({str(position): pl.String() for position in range(len(sheet.headers))})
-
-
-def _regular(block: str, sheet: Sheet) -> pl.DataFrame | None:
-    """The fast way, if every line is one full row with well-placed quotes."""
-    if not sheet.delimiter.isascii() or block.startswith("\n") or "\n\n" in block:
-        return None
-    delimiters = len(sheet.headers) - 1
-    if '"' in block:
-        lines = pl.Series(block.removesuffix("\n").split("\n"))
-        delimiter = rf"\x{{{ord(sheet.delimiter):x}}}"
-        cell = f'("([^"]|"")*"|[^"{delimiter}]*)'
-        if not lines.str.contains(f"^{cell}({delimiter}{cell})*$").all():
-            return None
-        counts = lines.str.replace_all('"[^"]*"', "x").str.count_matches(
-            sheet.delimiter, literal=True
-        )
-        if not (counts == delimiters).all():
-            return None
-    content = f"{sheet.delimiter.join(_schema(sheet))}\n{block}".encode()
-    try:
-        batch = pl.read_csv(content, separator=sheet.delimiter, schema=_schema(sheet))
-    except pl.exceptions.PolarsError:
-        return None
-    # No row is too long, or polars would have failed. So the right total means that none is short.
-    found = np.count_nonzero(np.frombuffer(content, np.uint8) == ord(sheet.delimiter))
-    is_full = found == delimiters * (batch.height + 1) and batch.height == _lines_in(content) - 1
-    return batch if is_full or '"' in block else None
-
-
-def _lines_in(content: bytes) -> int:
-    breaks = np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))
-    return int(breaks) + (not content.endswith(b"\n"))
 
 
 def _irregular(block: str, rest: IO[str], sheet: Sheet, first_row: int) -> pl.DataFrame:
@@ -198,7 +201,7 @@ def _irregular(block: str, rest: IO[str], sheet: Sheet, first_row: int) -> pl.Da
                 )
             sheet.notice("Some rows are shorter than the header. Their last cells count as blank.")
         rows.append(cells[:width] + [""] * (width - len(cells)))
-    return pl.DataFrame(rows, schema=_schema(sheet), orient="row")
+    return pl.DataFrame(rows, schema=text_schema(width), orient="row")
 
 
 def _swallows_rows(cells: list[str], sheet: Sheet) -> bool:

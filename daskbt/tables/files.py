@@ -103,4 +103,5 @@ def _open(path: Path, place: str, options: TableOptions) -> list[Sheet]:
             raise InputError(
                 f"{place} holds HTML, XML or JSON, whatever its name. Save it as .xlsx or CSV."
             )
-    return [open_delimited(unpacked, place, options.encoding)]
+    as_it_is = None if start.startswith(_GZIP) else path
+    return [open_delimited(unpacked, place, options.encoding, as_it_is)]

@@ -1,6 +1,7 @@
 """Tables whose columns have types: Parquet files, and pandas and polars frames."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -8,7 +9,9 @@ import pandas as pd
 import polars as pl
 
 from daskbt.errors import InputError
+from daskbt.storage.spreading import Stamp
 from daskbt.tables.sheet import Sheet
+from daskbt.tables.stretches import Stretches
 
 # Some damage makes polars panic, and its panic is not even an Exception.
 PARQUET_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
@@ -19,7 +22,8 @@ _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
 
 
 def open_parquet(source: Path | bytes, place: str) -> Sheet:
-    return _open(pl.scan_parquet(source, glob=False), place)
+    files = [source] if isinstance(source, Path) else []
+    return _open(pl.scan_parquet(source, glob=False), place, files)
 
 
 def open_parquet_folder(folder: Path, names: Sequence[str], place: str) -> Sheet:
@@ -34,7 +38,7 @@ def open_parquet_folder(folder: Path, names: Sequence[str], place: str) -> Sheet
         ]
         part = pl.scan_parquet(folder / name, glob=False, hive_partitioning=False)
         parts.append(part.with_columns(keys))
-    return _open(pl.concat(parts, how="diagonal_relaxed"), place)
+    return _open(pl.concat(parts, how="diagonal_relaxed"), place, [folder / n for n in names])
 
 
 def open_frame(frame: pd.DataFrame | pl.DataFrame | pl.LazyFrame) -> Sheet:
@@ -77,22 +81,39 @@ def _from_pandas(column: pd.Series) -> pl.Series:
     )
 
 
-def _open(table: pl.LazyFrame, place: str) -> Sheet:
-    damaged = InputError(f"{place} is damaged or cut short. Fetch or write it again.")
+def _open(table: pl.LazyFrame, place: str, files: Sequence[Path] = ()) -> Sheet:
+    """`files` are those that the table scans, if it is on a disk."""
     try:
         schema, height = table.collect_schema(), table.select(pl.len()).collect().item()
     except PARQUET_ERRORS:
-        raise damaged from None
+        raise _damaged(place) from None
     width = sum(_ASSUMED_LIST_LENGTH if dtype.is_nested() else 1 for dtype in schema.dtypes())
     step = max(1, BATCH_CELLS // max(width, 1))
     numbered = table.rename({name: str(position) for position, name in enumerate(schema)})
+    stamps = tuple(map(Stamp.of, files))
 
-    def batches() -> Iterator[pl.DataFrame]:
-        for start in range(0, height, step):
-            try:
-                batch = numbered.slice(start, step).collect()
-            except PARQUET_ERRORS:
-                raise damaged from None
-            yield batch.with_columns(row=pl.int_range(pl.len(), dtype=pl.Int64) + start + 1)
+    def cut() -> Iterator[_Rows]:
+        return (_Rows(numbered.slice(at, step), place, stamps) for at in range(0, height, step))
 
-    return Sheet(place, schema.names(), batches)
+    stretches = Stretches(cut, size=8 * width * height, first_row=1)
+    # What is in memory would only have to be sent to the workers.
+    return Sheet(place, schema.names(), stretches if files else stretches.__call__)
+
+
+@dataclass(frozen=True)
+class _Rows:
+    rows: pl.LazyFrame
+    place: str
+    files: tuple[Stamp, ...]
+
+    def read(self, numbers: Collection[str]) -> pl.DataFrame:
+        for file in self.files:
+            file.check()
+        try:
+            return self.rows.collect()
+        except PARQUET_ERRORS:
+            raise _damaged(self.place) from None
+
+
+def _damaged(place: str) -> InputError:
+    return InputError(f"{place} is damaged or cut short. Fetch or write it again.")

@@ -28,6 +28,8 @@ class ModelOrder:
     def add(self, rows: pl.DataFrame) -> None:
         for key in {"date", "desk"} & set(rows.columns):
             seen = rows.select(key, "model", "row").drop_nulls()
+            seen = seen.group_by(key, "model").agg(pl.min("row"))
+            seen = seen.with_columns(pl.selectors.categorical().cast(pl.String))
             seen = pl.concat([self._first_rows.get(key, seen.clear()), seen])
             self._first_rows[key] = seen.group_by(key, "model").agg(pl.min("row")).sort("row")
 

@@ -29,6 +29,7 @@ def respellings(
     distinct: set[str] = set()
     for rows in piles if spellings else ():
         keys = [key for key in ("date", "desk", "model", "level") if key in rows.columns]
+        rows = rows.with_columns(pl.col(dim).cast(pl.String))
         alike = rows.filter(pl.col(dim).is_in([*spellings, *spellings.values()]))
         for values in alike.drop("row", *keys):
             spelt = alike.filter(values.is_not_null()).select(*keys, spelling=dim).unique()

@@ -52,6 +52,10 @@ def _typed_text(cells: pl.Series) -> pl.Series:
     return text_of(cells)
 
 
+def _without_nan(values: pl.Series) -> pl.Series:
+    return values.fill_nan(None) if values.is_nan().any() else values
+
+
 def is_missing(text: pl.Series) -> pl.Series:
     return text.str.replace_all(_DASHES, "-").str.contains(_MISSING).fill_null(True)
 
@@ -146,11 +150,11 @@ class NumberReader:
         """A column as float64, null where a value is missing."""
         cells = batch[str(position)]
         if cells.dtype.is_numeric():
-            return cells.cast(pl.Float64).fill_nan(None)
+            return _without_nan(cells.cast(pl.Float64))
         if cells.dtype == pl.String and self.mark != "comma":
             values = cells.cast(pl.Float64, strict=False)
             if values.null_count() == cells.null_count():
-                return values.fill_nan(None)
+                return _without_nan(values)
         text = _typed_text(cells)
         values = text.cast(pl.Float64, strict=False)
         if self.mark == "comma":

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 import xarray as xr
@@ -38,15 +39,20 @@ class Plausibility:
         if "pnl" not in part:
             return
         pnl = part["pnl"].to_numpy()
-        self._profits += int((pnl > 0).sum())
-        self._losses += int((pnl < 0).sum())
+        self._profits += int(np.count_nonzero(pnl > 0))
+        self._losses += int(np.count_nonzero(pnl < 0))
         for name in _USUAL_RATIOS.keys() & part.keys():
             values = part[name].to_numpy()
-            values = np.fmax.reduce(np.abs(values), axis=-1) if values.ndim == 4 else values[None]
+            levels = np.moveaxis(values, -1, 0) if values.ndim == 4 else values[None, None]
             with np.errstate(all="ignore"):
-                logs = np.log(np.abs(values / pnl))
-            usable = np.isfinite(logs)
-            sums = np.stack([logs.sum(axis=-1, where=usable), usable.sum(axis=-1)])
+                logs = reduce(np.fmax, map(np.abs, levels))
+                np.log(np.abs(np.divide(logs, pnl, out=logs), out=logs), out=logs)
+            is_usable = np.isfinite(logs)
+            logs[~is_usable] = 0
+            # NumPy's `sum` is slow along a short axis.
+            sums = np.stack(
+                [np.einsum("...d->...", each, dtype=float) for each in (logs, is_usable)]
+            )
             self._log_ratios[name] = self._log_ratios.get(name, 0) + sums
 
     def warn(self, labels: xr.Dataset, layout: Layout) -> None:

@@ -1,5 +1,6 @@
 """A table as a cube. Every command reads tables through here."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import xarray as xr
 
 from daskbt.checks.catalogue import with_issues
 from daskbt.cube.levels import percent
-from daskbt.cube.variables import READING, REQUIRED
+from daskbt.cube.variables import READING, REQUIRED, VARIABLES
 from daskbt.errors import InputError
 from daskbt.storage.location import Location
 from daskbt.tables.assembly import assemble, with_summed_pnl
@@ -21,11 +22,15 @@ from daskbt.tables.layout import Layout, lay_out, no_rows
 from daskbt.tables.mapping import flag
 from daskbt.tables.options import TableOptions
 from daskbt.tables.plausibility import Plausibility
-from daskbt.tables.rows import typed_rows
+from daskbt.tables.rows import coded_rows
 from daskbt.tables.shapes import reshaped
 from daskbt.tables.sheet import Sheet
 from daskbt.tables.signs import Signs
 from daskbt.tables.spool import MEMORY_BYTES, Spool
+
+LARGEST_DAY_IN_A_MONTH = 16 * 2**20
+"""In bytes. Beyond it, a month of all desks is too much to hold."""
+_BY_MONTH = pl.col("date").dt.month_start()
 
 
 class Reading(NamedTuple):
@@ -64,9 +69,9 @@ def sheet_parts(sheet: Sheet, options: TableOptions) -> Iterator[xr.Dataset]:
     """The table a calendar month at a time, in bounded memory, whatever the order of its rows.
 
     No variable is required. Any fault is raised before the first part, and every part has the
-    whole table's desks, models, levels and notices.
+    whole table's desks, models, levels and notices. A very large bank comes a day at a time.
     """
-    return _parts(sheet, options, (), period=pl.col("date").dt.month_start())
+    return _parts(sheet, options, (), period=_BY_MONTH)
 
 
 def _parts(
@@ -81,15 +86,19 @@ def _parts(
     if options.sum_pnl and not sheet.has_blank_rows:
         is_kept = is_kept.any().over(list(layout.keys))
     with Spool() as periods:
-        for rows in typed_rows(sheet, layout, options):
+        for rows in coded_rows(sheet, layout, options):
             labels.add(rows)
-            periods.add(rows.select("row", *layout.keys, *values).filter(is_kept), period)
+            rows = rows.select("row", *layout.keys, *values)
+            is_full = any(not rows[key].has_nulls() for key in values)
+            periods.add(rows if is_full else rows.filter(is_kept), period)
         if not periods:
             raise no_rows(sheet)
         respell = labels.merge_namesakes(periods)
         coordinates = labels.coordinates()
         if "value_at_risk" in required:
             _require_var(sheet, layout, coordinates)
+        if period is _BY_MONTH and _bytes_a_day(layout, coordinates) > LARGEST_DAY_IN_A_MONTH:
+            periods.sort_again(pl.col("date"))
 
         def assembled() -> Iterator[xr.Dataset]:
             for rows in periods:
@@ -113,6 +122,12 @@ def _parts(
             each = with_issues(each.assign_attrs(notices=list(sheet.notices)), sheet.issues)
             each.encoding[READING] = reading
             yield each
+
+
+def _bytes_a_day(layout: Layout, coordinates: Coordinates) -> int:
+    sizes = {dim: len(values) for dim, (_, values) in coordinates.items()}
+    names = {column.variable for column in layout.values}
+    return 8 * sum(math.prod(sizes.get(dim, 1) for dim in VARIABLES[n].dims) for n in names)
 
 
 def _notice_levels(sheet: Sheet, layout: Layout) -> None:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from datetime import date
 
+import numpy as np
 import polars as pl
 
 from daskbt.errors import InputError
@@ -17,23 +18,34 @@ from daskbt.tables.level_names import confidence_levels
 from daskbt.tables.numbers import NumberReader, is_missing, is_number
 from daskbt.tables.options import TableOptions
 from daskbt.tables.sheet import UNSPLIT_ROW, Sheet, as_names, first_rows, text_of
+from daskbt.tables.spellings import Spellings
+from daskbt.tables.stretches import spread_batches
 
 _SUMMARY = re.compile(r"((grand|sub) ?-?)?(totals?|sum|summe|gesamt|average|mean|count)\b")
 _YEARS = range(1700, 2200)
 _Meanings = Mapping[str, tuple[Mapping[str, date | float], pl.DataType]]
+_Places = dict[str, np.ndarray]
 
 
 def typed_rows(sheet: Sheet, layout: Layout, options: TableOptions) -> Iterator[pl.DataFrame]:
     """Batches with `row`, the keys by name, and value and text columns by position."""
-    numbers = NumberReader(sheet, options.decimal_mark)
+    for rows in coded_rows(sheet, layout, options):
+        texts = (as_names(text_of(rows[str(each.position)])) for each in layout.texts)
+        yield rows.with_columns(texts).with_columns(pl.selectors.categorical().cast(pl.String))
+
+
+def coded_rows(sheet: Sheet, layout: Layout, options: TableOptions) -> Iterator[pl.DataFrame]:
+    """As `typed_rows`, but desks and models are categories, and text columns are not yet tidied."""
+    body = _Body(sheet, layout, NumberReader(sheet, options.decimal_mark))
+    numbers = body.numbers
     spellings: dict[str, dict[str, int]] = {"date": {}, "level": {}}
     plain_dates: dict[str, date] = {}
     done, is_plain = 0, "level" not in layout.keys
-    for batch in _dated_batches(sheet, layout):
+    for batch, places in body.dated_batches():
         for column in layout.values:
             numbers.survey(batch, column.position)
         for key in spellings.keys() & layout.keys.keys():
-            for spelling, row in first_rows(_key_text(batch, layout, key), batch["row"]).items():
+            for spelling, row in body.first_rows(key, places[key], batch["row"]).items():
                 spellings[key].setdefault(spelling, row)
         # Until a date or a number could be read in two ways, no second pass is needed.
         is_plain = (
@@ -41,14 +53,14 @@ def typed_rows(sheet: Sheet, layout: Layout, options: TableOptions) -> Iterator[
         )
         if is_plain:
             done += 1
-            yield _typed(sheet, layout, batch, numbers, {"date": (plain_dates, pl.Date())})
+            yield body.typed(batch, places, {"date": (plain_dates, pl.Date())})
     numbers.settle()
     meanings: _Meanings = {
         "date": (_dates(sheet, layout, spellings["date"], options), pl.Date()),
         "level": (_levels(sheet, layout, spellings["level"]), pl.Float64()),
     }
-    for batch in () if is_plain else itertools.islice(_dated_batches(sheet, layout), done, None):
-        yield _typed(sheet, layout, batch, numbers, meanings)
+    for batch, places in () if is_plain else itertools.islice(body.dated_batches(), done, None):
+        yield body.typed(batch, places, meanings)
 
 
 def _add_plain_dates(texts: Mapping[str, int], dates: dict[str, date]) -> bool:
@@ -60,58 +72,79 @@ def _add_plain_dates(texts: Mapping[str, int], dates: dict[str, date]) -> bool:
     return True
 
 
-def _typed(
-    sheet: Sheet, layout: Layout, batch: pl.DataFrame, numbers: NumberReader, meanings: _Meanings
-) -> pl.DataFrame:
-    columns = {"row": batch["row"].cast(pl.Int64)}
-    for key in layout.keys:
-        if key in meanings:
-            meaning, dtype = meanings[key]
-            text = _key_text(batch, layout, key)
-            columns[key] = text.replace_strict(meaning, default=None, return_dtype=dtype)
-        else:
-            columns[key] = _names(sheet, batch, layout.keys[key])
-    for column in layout.values:
-        values = numbers.read(batch, column.position)
-        if column.factor != 1 and not numbers.is_in_percent(batch, column.position):
-            values = values * column.factor
-        columns[column.key] = 0.0 - values if column.is_loss else values
-    for label in layout.texts:
-        columns[str(label.position)] = as_names(text_of(batch[str(label.position)]))
-    rows = pl.DataFrame(columns)
-    _refuse_blank_keys(sheet, layout, rows)
-    if sheet.ending[0]:
-        check_last_number(sheet, layout, batch)
-    return rows
+class _Body:
+    def __init__(self, sheet: Sheet, layout: Layout, numbers: NumberReader) -> None:
+        self.sheet, self.layout, self.numbers = sheet, layout, numbers
+        self._spellings = {
+            "date": Spellings(pl.Series.clone),
+            "level": Spellings(lambda text: text.set(is_missing(text), None)),
+            "desk": Spellings.of_names(),
+            "model": Spellings.of_names(),
+        }
+        self._is_date = np.zeros(1, bool)
+        self._names_checked = dict.fromkeys(("desk", "model"), 0)
 
+    def dated_batches(self) -> Iterator[tuple[pl.DataFrame, _Places]]:
+        """The rows that have a date, and where their dates and levels stand among the spellings."""
+        keys = self.layout.keys
+        for batch in spread_batches(self.sheet, self._plain_numbers):
+            places = {"date": self._spellings["date"].places(batch[str(keys["date"])])}
+            new = self._spellings["date"].distinct[self._is_date.size :]
+            is_date = np.fromiter((bool(text and readings(text)) for text in new), bool)
+            self._is_date = np.append(self._is_date, is_date)
+            if not (is_dated := self._is_date.take(places["date"])).all():
+                _pass_over(self.sheet, self.layout, batch.filter(~is_dated))
+                batch, places["date"] = batch.filter(is_dated), places["date"][is_dated]
+            if "level" in keys:
+                places["level"] = self._spellings["level"].places(batch[str(keys["level"])])
+            if batch.height:
+                yield batch, places
 
-def _key_text(batch: pl.DataFrame, layout: Layout, key: str) -> pl.Series:
-    text = text_of(batch[str(layout.keys[key])])
-    return text.set(is_missing(text), None) if key == "level" else text
+    def first_rows(self, key: str, places: np.ndarray, rows: pl.Series) -> dict[str, int]:
+        starts = np.flatnonzero(np.append(True, places[1:] != places[:-1]))
+        starts = starts[pl.Series(places[starts]).is_first_distinct().to_numpy()]
+        return first_rows(self._spellings[key].distinct.gather(places[starts]), rows.gather(starts))
 
+    def typed(self, batch: pl.DataFrame, places: _Places, meanings: _Meanings) -> pl.DataFrame:
+        sheet, layout, numbers = self.sheet, self.layout, self.numbers
+        columns = {"row": batch["row"].cast(pl.Int64)}
+        for key in layout.keys:
+            if key in meanings:
+                meaning, dtype = meanings[key]
+                texts = self._spellings[key].distinct
+                meant = texts.replace_strict(meaning, default=None, return_dtype=dtype)
+                columns[key] = meant.gather(places[key])
+            else:
+                columns[key] = self._names(batch, key)
+        for column in layout.values:
+            values = numbers.read(batch, column.position)
+            if column.factor != 1 and not numbers.is_in_percent(batch, column.position):
+                values = values * column.factor
+            columns[column.key] = 0.0 - values if column.is_loss else values
+        for label in layout.texts:
+            columns[str(label.position)] = batch[str(label.position)]
+        rows = pl.DataFrame(columns)
+        _refuse_blank_keys(sheet, layout, rows)
+        if sheet.ending[0]:
+            check_last_number(sheet, layout, batch)
+        return rows
 
-def _names(sheet: Sheet, batch: pl.DataFrame, position: int) -> pl.Series:
-    names = as_names(text_of(batch[str(position)]))
-    too_long = batch["row"].filter(names.str.len_chars() > limits.NAME_CHARACTERS)
-    if len(too_long):
-        raise InputError(
-            f"{sheet.at(too_long[0], position)}: the name has more than "
-            f"{limits.NAME_CHARACTERS} characters, the limit. Shorten it."
-        )
-    return names
+    def _plain_numbers(self) -> list[str]:
+        """Until the decimal mark is settled, a number's spelling may yet tell it."""
+        return [each.key for each in self.layout.values] if self.numbers.mark == "point" else []
 
-
-def _dated_batches(sheet: Sheet, layout: Layout) -> Iterator[pl.DataFrame]:
-    for batch in sheet.batches():
-        text = _key_text(batch, layout, "date")
-        distinct = text.unique()
-        dates = [each for each in distinct.drop_nulls() if readings(each)]
-        if len(dates) < len(distinct):
-            is_dated = text.is_in(pl.Series(dates, dtype=pl.String).implode()).fill_null(False)
-            _pass_over(sheet, layout, batch.filter(~is_dated))
-            batch = batch.filter(is_dated)
-        if batch.height:
-            yield batch
+    def _names(self, batch: pl.DataFrame, key: str) -> pl.Series:
+        position, spellings = self.layout.keys[key], self._spellings[key]
+        names = spellings.tidied(batch[str(position)])
+        new = spellings.distinct[self._names_checked[key] :].cast(pl.String)
+        self._names_checked[key] += len(new)
+        if len(new) and (new.str.len_chars() > limits.NAME_CHARACTERS).any():
+            too_long = batch["row"].filter(names.cat.len_chars() > limits.NAME_CHARACTERS)
+            raise InputError(
+                f"{self.sheet.at(too_long[0], position)}: the name has more than "
+                f"{limits.NAME_CHARACTERS} characters, the limit. Shorten it."
+            )
+        return names
 
 
 def _pass_over(sheet: Sheet, layout: Layout, undated: pl.DataFrame) -> None:

@@ -1,5 +1,6 @@
 """Sorting rows by period, in memory while they are few and in temporary files beyond that."""
 
+import itertools
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
@@ -23,11 +24,11 @@ class Spool(ExitStack):
         self._held_bytes = 0.0
         self._files: dict[date, list[Path]] = defaultdict(list)
         self._folder: Path | None = None
+        self._numbers = itertools.count()
 
     def add(self, rows: pl.DataFrame, pile: pl.Expr) -> None:
         """`pile` gives the first date of each row's period."""
-        dated = rows.with_columns(period=pile)
-        for (day,), part in dated.partition_by("period", as_dict=True, include_key=False).items():
+        for day, part in _by_period(rows, pile):
             self._held[day].append(part)
         self._held_bytes += rows.estimated_size()
         if self._held_bytes > MEMORY_BYTES:
@@ -38,15 +39,30 @@ class Spool(ExitStack):
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
         for day in sorted({*self._held, *self._files}):
-            written = [pl.read_ipc(path.read_bytes()) for path in self._files[day]]
-            yield pl.concat([*written, *self._held[day]])
+            yield pl.concat(self._parts(day))
+
+    def sort_again(self, period: pl.Expr) -> None:
+        """Into shorter periods, without holding a whole one of the old."""
+        with Spool() as old:
+            old._held, old._files = self._held, self._files
+            self._held, self._files, self._held_bytes = defaultdict(list), defaultdict(list), 0
+            for day in sorted({*old._held, *old._files}):
+                for rows in old._parts(day):
+                    self.add(rows, period)
+                old._held.pop(day, None)
+                for path in old._files[day]:
+                    path.unlink()
+
+    def _parts(self, day: date) -> Iterator[pl.DataFrame]:
+        yield from (pl.read_ipc(path.read_bytes()) for path in self._files[day])
+        yield from self._held[day]
 
     def _write(self) -> None:
         try:
             if self._folder is None:
                 self._folder = Path(self.enter_context(tempfile.TemporaryDirectory("-daskbt")))
             for day, parts in self._held.items():
-                path = self._folder / f"{day}-{len(self._files[day])}.arrow"
+                path = self._folder / f"{next(self._numbers)}.arrow"
                 path.write_bytes(pl.concat(parts).write_ipc(None, compression="lz4").getvalue())
                 self._files[day].append(path)
         except OSError as error:
@@ -56,3 +72,18 @@ class Spool(ExitStack):
             ) from None
         self._held.clear()
         self._held_bytes = 0
+
+
+def _by_period(rows: pl.DataFrame, period: pl.Expr) -> Iterator[tuple[date, pl.DataFrame]]:
+    if set(period.meta.root_names()) <= {"date"} and "date" in rows and rows["date"].is_sorted():
+        # As most files are. Slices then cost nothing.
+        dates = rows["date"].rle().struct.unnest().rename({"value": "date"})
+        sizes = dates.with_columns(period=period).group_by("period", maintain_order=True)
+        start = 0
+        for day, size in sizes.agg(pl.sum("len")).iter_rows():
+            yield day, rows.slice(start, size)
+            start += size
+        return
+    dated = rows.with_columns(period=period)
+    for (day,), part in dated.partition_by("period", as_dict=True, include_key=False).items():
+        yield day, part

@@ -37,8 +37,8 @@ def _is_western(block: bytes, rest: IO[bytes]) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")("replace")
     has_other_bytes = False
     while block:
-        text = decoder.decode(block)
-        if not text.isascii():
+        is_plain = block.isascii() and not decoder.getstate()[0]
+        if not is_plain and not (text := decoder.decode(block)).isascii():
             if re.search(r"[^\x00-\x7f\ufffd]", text) or _OTHER_SCRIPT.search(block):
                 return False
             has_other_bytes = True

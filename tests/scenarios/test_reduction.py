@@ -246,3 +246,15 @@ def test_an_absent_chunk_of_whole_vectors_is_named(tmp_path):
     assert "scenario_pnl/c/1/0/0 is absent" in said(cube)
     assert cube["value_at_risk"].sel(desk="B").isnull().all()
     assert_reduces(cube.isel(desk=[0, 2]), VECTORS[::2], PNL[::2])
+
+
+@pytest.mark.parametrize(
+    ("layout", "rule"),
+    [("arrays", "scenario_pnl"), ("long", "scenario_pnl"), ("a column per scenario", "Scenario *")],
+)
+def test_scale_multiplies_the_vectors(reduced, layout, rule):
+    cube = reduced(LAYOUTS[layout], scale=[f"{rule}=1024"])
+    assert_reduces(cube, 1024 * VECTORS, PNL)
+    assert "multiplied by 1024" in said(cube)
+    assert "No column matches" not in said(cube)
+    assert_reduces(reduced(LAYOUTS[layout], scale=["*=2"]), 2 * VECTORS, 2 * PNL)

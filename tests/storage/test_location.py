@@ -9,6 +9,7 @@ import pytest
 from daskbt.errors import InputError
 from daskbt.storage import s3
 from daskbt.storage.location import Location
+from daskbt.storage.transfers import write_new_files
 
 
 def test_files_are_written_read_listed_and_deleted(folder):
@@ -56,6 +57,15 @@ def test_a_file_and_its_new_folders_are_flushed_to_disk(tmp_path, monkeypatch):
     Location.of(tmp_path / "new/file").create_bytes(b"x")
     paths = (tmp_path, tmp_path / "new/file", tmp_path / "new")
     assert flushed == [path.stat().st_ino for path in paths]
+
+
+def test_many_new_files_and_their_folders_are_flushed_too(tmp_path, monkeypatch):
+    flushed = set()
+    monkeypatch.setattr(os, "fsync", lambda file: flushed.add(os.fstat(file).st_ino))
+    files = {f"{number % 3}/c.{number}": bytes([number]) for number in range(20)}
+    write_new_files(Location.of(tmp_path / "new"), files)
+    assert {name: (tmp_path / "new" / name).read_bytes() for name in files} == files
+    assert flushed == {path.stat().st_ino for path in (tmp_path, *tmp_path.rglob("*"))}
 
 
 def test_local_paths_become_absolute(tmp_path, monkeypatch):

@@ -32,6 +32,7 @@ def forecast(source: str | tuple[str, ...], **flags: Any) -> None:
     that names one.
     """
     from daskbt.cluster.logs import announce, logging_as
+    from daskbt.cluster.reading import reading_on_workers
     from daskbt.cube.variables import notices
     from daskbt.forecasts.cube import forecast_cube
     from daskbt.job.forecast import write_forecasts
@@ -41,9 +42,9 @@ def forecast(source: str | tuple[str, ...], **flags: Any) -> None:
     given = [settings.input] if isinstance(settings.input, str) else settings.input
     if any(_is_same(target, Location.of(each)) for each in given if not is_database(each)):
         raise InputError(f"{target} is the input, which would be lost. Give another --out.")
-    with logging_as(settings.log):
+    with logging_as(settings.log), reading_on_workers(settings) as connect:
         cube = forecast_cube(open_source(settings.input, settings, required=("pnl",)), settings)
-        fallbacks = write_forecasts(cube, target, settings)
+        fallbacks = write_forecasts(cube, target, settings, connect)
         for notice in [*notices(cube), *fallbacks]:
             announce("notice", f"Note: {notice}")
     first, last = cube["date"].to_numpy()[[0, -1]].astype("datetime64[D]")

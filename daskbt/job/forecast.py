@@ -8,7 +8,7 @@ import xarray as xr
 from dask.delayed import delayed
 
 from daskbt.cluster.options import ClusterOptions
-from daskbt.cluster.runner import Runner, connected
+from daskbt.cluster.runner import Connect, Runner, connected
 from daskbt.cube.blocks import desks_per_block, pieces, values_of
 from daskbt.forecasts.status import describe, tally
 from daskbt.job.blocks import probe_of
@@ -20,11 +20,13 @@ from daskbt.store.plain import write_cube
 _LARGE = 200_000
 
 
-def write_forecasts(cube: xr.Dataset, target: Location, options: ClusterOptions) -> list[str]:
+def write_forecasts(
+    cube: xr.Dataset, target: Location, options: ClusterOptions, connect: Connect = connected
+) -> list[str]:
     """Publish the lazy cube whole or not at all, and tell of its fallbacks and gaps."""
     desks = cube.sizes["desk"]
     large = cube["forecast_status"].size > _LARGE
-    with connected(options, large=large, probe=probe_of(cube)) as runner:
+    with connect(options, large=large, probe=probe_of(cube)) as runner:
 
         def with_progress(tasks: Sequence[Any]) -> None:
             with runner.phase("forecast", desks):

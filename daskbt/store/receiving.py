@@ -10,7 +10,10 @@ from typing import Any
 import xarray as xr
 
 from daskbt.cube.daily import DAY_BEFORE, dated
+from daskbt.cube.moves import MOVES
+from daskbt.cube.names import FORMER_NAMES
 from daskbt.cube.validation import checked
+from daskbt.cube.variables import with_notices
 from daskbt.errors import InputError, RunError
 from daskbt.storage.location import Location
 from daskbt.store import inputs
@@ -20,6 +23,10 @@ from daskbt.store.options import IngestOptions
 _PLACES = (str, os.PathLike, Location)
 # Some file systems keep times to two seconds.
 _SECONDS_TO_SETTLE = 5
+_HISTORY_LEFT_BEHIND = (
+    "Its desks' former names and earlier groups are not copied, so a feed under a former name "
+    "would start a new desk. To move a store with its history, copy its folder."
+)
 
 
 def receive(
@@ -80,6 +87,8 @@ class _Receiver:
         place = inputs.shown(file)
         if kind == "store":
             (cube,) = inputs.parts_of(file, kind, self.options)
+            if cube.attrs.get(MOVES) or cube.attrs.get(FORMER_NAMES):
+                cube = with_notices(cube, [f"{file}: {_HISTORY_LEFT_BEHIND}"])
             self._add(cube, place)
             return [cube.attrs["source"]]
         status = _settled_status(file)

@@ -14,8 +14,10 @@ from hypothesis import strategies as st
 from daskbt.errors import InputError, RunError
 from daskbt.sources import SourceOptions, open_source
 from daskbt.storage.disk import DiskLocation
+from daskbt.storage.location import Location
 from daskbt.store import delivery, encoding, inputs
 from daskbt.store.ingest import ingest
+from daskbt.store.reading import open_store
 from tests.store.deliveries import DATES, RESTATE, assert_holds, numbered, read, snapshot
 
 
@@ -185,6 +187,28 @@ def test_a_zarr_cube_of_any_layout_is_ingested(tmp_path, zarr_format):
     ingest(tmp_path / "store", tmp_path / "cube.zarr")
     ingest(tmp_path / "copy", tmp_path / "store")
     assert_holds(tmp_path / "copy", cube)
+
+
+def test_copying_a_store_tells_of_the_former_names_that_stay_behind(store, tmp_path, daskbt):
+    assert not ingest(tmp_path / "before", store).notices
+    desk = open_store(Location.of(store))["desk"].to_numpy()[0]
+    assert daskbt("rename", store, desk, "Renamed", "--reason", "A new name").code == 0
+    (notice,) = ingest(tmp_path / "after", store).notices
+    assert "former names and earlier groups are not copied" in notice
+
+
+def test_a_large_bank_gets_larger_chunks_beside_its_earlier_months(tmp_path):
+    desks = [f"{number:05}" for number in range(9000)]
+    pnl = xr.DataArray(
+        np.arange(18_000.0).reshape(-1, 2),
+        {"desk": desks, "date": pd.to_datetime(["2026-01-30", "2026-02-02"])},
+    )
+    ingest(tmp_path / "store", pnl[:700, :1].to_dataset(name="pnl"))
+    ingest(tmp_path / "store", pnl[:, 1:].to_dataset(name="pnl"))
+    months = sorted(tmp_path.glob("store/data/*/*.zarr"))
+    assert [len(list(month.glob("pnl/c.*"))) for month in months] == [3, 9]
+    pnl[700:, 0] = np.nan
+    np.testing.assert_array_equal(open_store(Location.of(tmp_path / "store"))["pnl"], pnl)
 
 
 def test_a_partition_is_plain_zarr(store):

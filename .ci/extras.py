@@ -82,6 +82,9 @@ def notify():
             self.send_response(200)
             self.end_headers()
 
+        def log_message(self, *_):
+            pass
+
     Path("inbox").mkdir(exist_ok=True)
     broken = TABLE.assign(pnl=np.where(np.arange(250) > 244, PNL - 9, PNL))
     broken.to_csv("inbox/fx.csv", index=False)

@@ -94,6 +94,8 @@ def test_a_members_holiday_is_no_missing_day(run, vectors):
 
 
 def test_a_partial_sum_that_no_calendar_explains_gives_a_notice(run, vectors):
+    weeks = pd.bdate_range(end=AS_OF, periods=255).date[[90, 120]]
+    pl.read_parquet(vectors).filter(pl.col("date").is_between(*weeks)).write_parquet(vectors)
     assert "'Bank total': summed without a member" in run(vectors, "--totals", "bank").said
 
 

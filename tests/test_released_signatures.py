@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from polars.testing import assert_frame_equal
+from pydantic import BaseModel
 
 from daskbt.bank.assessment import assess_block, conclude
 from daskbt.bank.plan import BankPlan
@@ -36,6 +37,8 @@ def check(module, entry):
         found = getattr(found, part)
     if "(" not in entry or found is BankPlan:  # Its signature hides them; see the test below.
         return
+    if not arguments and isinstance(found, type) and issubclass(found, BaseModel):
+        return  # It has a signature only after its first use. surface.txt pins the settings.
     signature = inspect.signature(found)
     names = [each.rstrip("?") for each in arguments if each != "/"]
     positional = names[: names.index("*")] if "*" in names else names

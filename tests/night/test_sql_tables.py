@@ -12,7 +12,7 @@ HOSTILE = "x'); DROP TABLE daskbt_desks; -- %s :date \\. é"
 GROUPING = "unit 5% (a:b)"
 
 
-@pytest.fixture(params=["postgres", "sqlite"])
+@pytest.fixture(params=[pytest.param("postgres", marks=pytest.mark.slow), "sqlite"])
 def database(request, tmp_path):
     """An address, and a function that runs a statement there."""
     if request.param == "postgres":

@@ -10,11 +10,11 @@ from tests.storage.postgres_server import postgres, postgres_server  # noqa: F40
 
 
 @pytest.fixture
-def server(request):
-    return request.getfixturevalue("postgres")
+def server(postgres):  # noqa: F811
+    return postgres
 
 
-@pytest.fixture(params=["sqlite", "postgres"])
+@pytest.fixture(params=["sqlite", pytest.param("postgres", marks=pytest.mark.slow)])
 def address(request, tmp_path):
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path}/risk.db"

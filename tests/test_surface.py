@@ -95,3 +95,9 @@ def test_the_surface_is_the_pinned_one(daskbt, tmp_path):
     pinned = set(PINNED.read_text().splitlines())
     assert not pinned - present, "released names are gone"
     assert not present - pinned, "add to surface.txt:\n" + "\n".join(sorted(present - pinned))
+
+
+def test_the_manual_names_every_column():
+    manual = "".join(page.read_text() for page in (PINNED.parents[1] / "docs").glob("*.md"))
+    lines = (line.split() for line in PINNED.read_text().splitlines())
+    assert not {words[-1] for words in lines if words[0] == "column" and words[-1] not in manual}

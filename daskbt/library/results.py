@@ -5,7 +5,6 @@ import datetime
 import io
 import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
@@ -30,14 +29,11 @@ if TYPE_CHECKING:
 Chart = Literal["pnl", "alarm", "tail_pit", "attribution", "scores", "murphy"]
 
 
-@dataclass(frozen=True)
-class Text:
+class Text(str):
     """Lines that a notebook or a prompt shows as they are."""
 
-    text: str
-
     def __repr__(self) -> str:
-        return self.text
+        return self[:]
 
 
 class Results:

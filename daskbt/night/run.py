@@ -155,7 +155,8 @@ class _Night:
         )
         absent, kept = intake.absent_feeds(date), archive.next_superseded(date)
         said = [
-            f"{name} was set aside, and none of its values are in these results. {reason}"
+            f"{name} was set aside, and none of its values are in these results. "
+            + " ".join(reason.split())
             for name, reason in intake.set_aside.items()
         ]
         said += [self._about_missed()] if self.missed else []

@@ -16,6 +16,7 @@ from daskbt.tables.numbers import NumberReader
 from daskbt.tables.options import TableOptions
 from daskbt.tables.roles import assign_roles, holds_numbers, ruled_as
 from daskbt.tables.sheet import Sheet, text_of
+from daskbt.tables.stretches import as_text, spread_batches
 
 # Fewer could be a list of codes, or a few columns that happen to be called s1, s2.
 _FEWEST_SCENARIOS = 10
@@ -70,7 +71,9 @@ def _lists(sheet: Sheet, sample: pl.DataFrame, fewest: int = _FEWEST_SCENARIOS) 
 
 def with_typed_vectors(sheet: Sheet, options: TableOptions) -> Sheet:
     """The sheet as Parquet would hold it: numbers as numbers, and ruled columns by their role."""
-    sheet = _without_filler(sheet) if sheet.delimiter or sheet.tab else sheet
+    given, has_filler = sheet, bool(sheet.delimiter or sheet.tab)
+    if has_filler:
+        sheet = replace(sheet, batches=lambda: map(_without_filler, given.batches()))
     sample = sheet.sample()
     if sample is None:
         return sheet
@@ -111,7 +114,9 @@ def with_typed_vectors(sheet: Sheet, options: TableOptions) -> Sheet:
     in_cells.settle()
 
     def batches() -> Iterator[pl.DataFrame]:
-        for batch in sheet.batches():
+        plain = [str(position) for position in amounts if numbers.mark == "point"]
+        for batch in map(as_text, spread_batches(given, plain.copy)):
+            batch = _without_filler(batch) if has_filler else batch
             typed = [numbers.read(batch, position).alias(str(position)) for position in amounts]
             for position in lists:
                 flat = flattened(batch, position)
@@ -130,18 +135,13 @@ def with_typed_vectors(sheet: Sheet, options: TableOptions) -> Sheet:
     return replace(sheet, headers=headers, batches=sheet.batches if is_typed else batches)
 
 
-def _without_filler(sheet: Sheet) -> Sheet:
+def _without_filler(batch: pl.DataFrame) -> pl.DataFrame:
     """Empty rows, rules and notes hold no digit."""
-
-    def batches() -> Iterator[pl.DataFrame]:
-        for batch in sheet.batches():
-            has_digit = pl.repeat(False, batch.height, eager=True)
-            for cells in batch.drop("row"):
-                if not has_digit.all():
-                    has_digit |= text_of(cells).str.contains("[0-9]").fill_null(False)
-            yield batch.filter(has_digit)
-
-    return replace(sheet, batches=batches)
+    has_digit = pl.repeat(False, batch.height, eager=True)
+    for cells in batch.drop("row"):
+        if not has_digit.all():
+            has_digit |= text_of(cells).str.contains("[0-9]").fill_null(False)
+    return batch.filter(has_digit)
 
 
 def _names_values(header: str) -> bool:

@@ -29,7 +29,7 @@ from daskbt.tables.reader import read_sheet
 from daskbt.tables.roles import assign_roles
 from daskbt.tables.sheet import Sheet, as_names, first_rows, text_of
 from daskbt.tables.spool import Spool
-from daskbt.tables.stretches import spread_batches
+from daskbt.tables.stretches import as_text, spread_batches
 from daskbt.tables.units import given_factors
 
 
@@ -49,7 +49,7 @@ def sheet_vectors(sheet: Sheet, options: TableOptions) -> Iterator[Vectors]:
         factors, options = _scaling(given, columns, options)
         size = 0
         for batch in spread_batches(sheet, step=partial(_as_lists, columns, keys, factors)):
-            rows = _as_read(batch).join(labels, on=keys).drop(keys)
+            rows = as_text(batch).join(labels, on=keys).drop(keys)
             size += 8 * int(rows["value"].list.len().sum())
             by_date.add(rows, pl.col("date"))
         order = ModelOrder()
@@ -70,17 +70,12 @@ def _without_vectors(sheet: Sheet, columns: VectorColumns) -> pl.DataFrame:
     ]
 
     parts = spread_batches(sheet, step=partial(_distinct, {*columns.values, *about_scenarios}))
-    return _distinct((), pl.concat(map(_as_read, parts))).sort("row")
+    return _distinct((), pl.concat(map(as_text, parts))).sort("row")
 
 
 def _distinct(dropped: Collection[str], rows: pl.DataFrame) -> pl.DataFrame:
     rows = rows.drop(dropped)
     return rows.unique(_cell_keys(rows) or None, keep="first")
-
-
-def _as_read(batch: pl.DataFrame) -> pl.DataFrame:
-    """Text, whether or not a worker coded it."""
-    return batch.with_columns(pl.selectors.enum().cast(pl.String))
 
 
 def _scaling(

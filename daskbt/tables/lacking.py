@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from daskbt.cube.levels import percent
 from daskbt.cube.variables import PNL_SOURCES
 from daskbt.errors import InputError, some
 from daskbt.kernels.data_faults import SMOOTH, smoothness
@@ -16,6 +17,7 @@ from daskbt.tables.advice import Advice
 from daskbt.tables.header_facts import facts_of
 from daskbt.tables.header_guesses import labelled_role, role_at_any_horizon
 from daskbt.tables.headers import SHORT_NAMES, plain
+from daskbt.tables.level_names import confidence_levels
 from daskbt.tables.mapping import Assignment, flag
 from daskbt.tables.numbers import NumberReader
 from daskbt.tables.options import TableOptions
@@ -26,6 +28,9 @@ _LOSS = re.compile(
 )
 _FEWEST_VALUES = 20
 _ONE_SIGN = 0.9
+_USUAL_ES_LEVEL = 0.975
+# At 99%, a normal distribution has 1.15, and fatter tails have more.
+_LEAST_ES_OVER_VAR = 1.12
 
 
 @dataclass
@@ -110,8 +115,11 @@ def require_columns(
             _propose_var(proposal, sheet, columns, free, any(e.desk for e in values.values()))
     for position in levelless:
         proposal.faults.append(f"no level for {sheet.header(position)!r}")
-        proposal.add("column", f"{sheet.header(position)}={_at_99(values[position].role.name)}")
-        proposal.caveats.append(_about_the_level(columns, position, pnl))
+        role, why = _at_99(values[position].role.name), _about_the_level(columns, position, pnl)
+        if values[position].role.name == "expected_shortfall":
+            role, why = _level_of_es(sheet, columns, position, values) or (role, why)
+        proposal.add("column", f"{sheet.header(position)}={role}")
+        proposal.caveats.append(why)
     for name in set(lacking) - {"pnl", "value_at_risk"}:
         proposal.faults.append(f"no {name} column")
         proposal.by_hand.append(flag("HEADER", name))
@@ -255,6 +263,36 @@ def _about_the_level(columns: _Columns, position: int, pnl: int | None) -> str:
     if not (days := int(np.isfinite(var + loss).sum())) or columns.negative_share(pnl) == 0:
         return said
     return f"{said} It was exceeded on {(loss > var).sum() / days:.1%} of the first {days:,} days."
+
+
+def _level_of_es(
+    sheet: Sheet, columns: _Columns, position: int, values: dict[int, Assignment]
+) -> tuple[str, str] | None:
+    """An ES lies well above the VaR of its own level. One at 97.5% is about the VaR at 99%."""
+    names = {p: e.role.level or "99" for p, e in values.items() if e.role.name == "value_at_risk"}
+    if not names:
+        return None
+    try:
+        levels = confidence_levels(dict.fromkeys(names.values(), 0), InputError, lambda _: None)
+    except InputError:
+        return None
+    highest = max(names, key=lambda each: levels[names[each]])
+    with np.errstate(all="ignore"):
+        ratios = np.abs(columns[position] / columns[highest])
+    ratios, level, es = ratios[np.isfinite(ratios)], levels[names[highest]], sheet.header(position)
+    if not ratios.size or level <= _USUAL_ES_LEVEL or np.median(ratios) >= _LEAST_ES_OVER_VAR:
+        why = f"{es!r} is taken to be at {percent(level)}%, like the VaR. Check that it is."
+        return f"es_{percent(level)}", why
+    why = (
+        f"{es!r} is only {np.median(ratios):.2f} times the VaR at {percent(level)}%, so it seems "
+        "to be at the usual 97.5%."
+    )
+    if _USUAL_ES_LEVEL in levels.values():
+        return "es_97.5", why
+    return (
+        "ignore",
+        f"{why} An ES is tested with the VaR of its own level: add that VaR to test it.",
+    )
 
 
 def _at_99(variable: str) -> str:

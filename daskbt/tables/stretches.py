@@ -73,6 +73,11 @@ def spread_batches(
     return map(step, sheet.batches())
 
 
+def as_text(batch: pl.DataFrame) -> pl.DataFrame:
+    """With plain text, whether or not a worker coded it."""
+    return batch.with_columns(pl.selectors.enum().cast(pl.String))
+
+
 @dataclass(frozen=True)
 class _Found:
     batch: pl.DataFrame

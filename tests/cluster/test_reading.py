@@ -24,7 +24,7 @@ pytestmark = pytest.mark.slow
 def all_is_large(monkeypatch):
     monkeypatch.setattr(reading, "LEAST_BYTES", 0)
     monkeypatch.setattr(reading, "LARGE_BYTES", 0)
-    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 1000)
+    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 5000)
     monkeypatch.setattr("daskbt.tables.frames.BATCH_CELLS", 2000)
     for module in ("parquet", "arrays"):
         monkeypatch.setattr(f"daskbt.scenarios.{module}.BLOCK_BYTES", 4000)
@@ -38,6 +38,7 @@ def test_workers_read_tables_and_vectors(tmp_path, monkeypatch, all_is_large):
     table = saved(tmp_path, clean_frame().to_csv(index=False))
     LISTS.write_parquet(tmp_path / "lists.parquet")
     LONG.write_parquet(tmp_path / "long.parquet")
+    LONG.write_csv(tmp_path / "long.csv")
     ARRAYS.astype(np.float64).drop_vars("business").assign_coords(
         desk=np.array(DESKS, object)
     ).to_zarr(tmp_path / "vectors.zarr", consolidated=False)
@@ -49,11 +50,12 @@ def test_workers_read_tables_and_vectors(tmp_path, monkeypatch, all_is_large):
 
     with reading.reading_on_workers(ClusterOptions(dashboard="none")):
         assert_is_the_sample(open_source(table, SourceOptions()))
-        assert len(parsed_here) == 1  # The sample.
-        for name in ("lists.parquet", "long.parquet", "vectors.zarr"):
+        for name in ("lists.parquet", "long.parquet", "long.csv", "vectors.zarr"):
             cube = open_source(tmp_path / name, SourceOptions.parse({"totals": "bank"}))
             assert_reduces(cube.sel(desk=DESKS), VECTORS, PNL)
             assert_reduces(cube.sel(desk="Bank total"), VECTORS.sum(0), PNL.sum(0))
+
+        assert len(parsed_here) == 2  # The sample of each CSV file.
 
         client = os.getpid()
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.tables.samples import said
+from tests.tables.samples import refusal, said, saved
 
 DAY = "2026-12-18"
 
@@ -187,3 +187,19 @@ def test_faulty_rules(refuse_text, rules, words):
 def test_a_group_in_another_letter_case_is_the_same_group(read_text):
     rows = "".join(f"{DAY},{n},{name},1,2\n" for n, name in enumerate(["RATES", "Rates", "Rates"]))
     assert labels(read_text("date,desk,business,pnl,var_99\n" + rows), "business") == ["Rates"] * 3
+
+
+@pytest.mark.parametrize(
+    ("headers", "row", "advice"),
+    [
+        # A normal distribution's VaR is 1.96 and 2.33, and its ES 2.34 and 2.67.
+        ("VaR,ES", "2.33,2.67", "--column VaR=var_99 --column ES=es_99"),
+        ("VaR,ES", "2.33,2.34", "--column VaR=var_99 --column ES=ignore"),
+        ("VaR 97.5,ES", "1.96,2.34", "--column ES=es_97.5"),
+        ("VaR 97.5,VaR 99,ES", "1.96,2.33,2.34", "--column ES=es_97.5"),
+        ("VaR 97.5,VaR 99,ES", "-1.96,-2.33,-2.67", "--column ES=es_99"),
+    ],
+)
+def test_the_level_proposed_for_an_es_fits_its_size(tmp_path, headers, row, advice):
+    path = saved(tmp_path, f"date,pnl,{headers}\n2026-12-17,0.5,{row}\n2026-12-18,-1.5,{row}\n")
+    assert refusal(path).endswith(f"Add {advice}")

@@ -16,7 +16,7 @@ WRONG_BODY = "wrong_body"
 # Likelihood ratios of the exceptions alone, since the likely start.
 _SOME_EVIDENCE, _CLEAR_EVIDENCE = 10, 100
 # A fault that began in the window's first quarter is one of the whole year.
-_RECENT_SHARE = 0.75
+_IS_RECENT = pl.col("share_of_year") <= 0.75
 _FEWEST_DESKS_FOR_ADVICE = 10
 
 
@@ -48,7 +48,7 @@ def alarm_columns(facts: Arrays, plan: BankPlan) -> pl.DataFrame:
         "likely_start",
         "alarm_cause",
         alarm_reason=_in_words(plan),
-        is_recent=alarm & (pl.col("share_of_year") <= _RECENT_SHARE),
+        is_recent=alarm & _IS_RECENT,
     )
 
 
@@ -58,7 +58,9 @@ def _in_words(plan: BankPlan) -> pl.Expr:
         ending = pl.when(count == 1).then(pl.lit("")).otherwise(pl.lit("s"))
         return pl.format(f"{{}} {noun}{{}}", count, ending)
 
-    since = pl.col("likely_start").dt.strftime("since about %-d %b %Y")
+    # So near the window's start, the fault may be older than anything that the detector saw.
+    earlier = pl.when(_IS_RECENT).then(pl.lit("")).otherwise(pl.lit(" or earlier"))
+    since = pl.col("likely_start").dt.strftime("since about %-d %b %Y") + earlier
     count = pl.format(
         f"{{}} at {percent(plan.levels.main)}% in {{}}, against {{}} expected",
         counted("exceptions", "exception"),

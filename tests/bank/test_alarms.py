@@ -233,11 +233,14 @@ def test_only_a_bank_without_a_third_level_is_told_what_one_would_buy():
 def test_an_alarm_reaches_the_exit_code_the_terminal_and_explain(daskbt, tmp_path):
     cube, source, out = bank(), tmp_path / "cube.zarr", tmp_path / "out"
     cube["pnl"][2, -15:] = -1.01 * cube["value_at_risk"][0, 2, -15:, 2]
+    cube["pnl"][3, ::8] = -1.01 * cube["value_at_risk"][0, 3, ::8, 2]
     write_cube(cube, Location.of(source))
     done = daskbt("run", source, "--out", out, "--fail-on", "alarm", "--no-report")
+    reasons = pl.read_csv(out / "desks.csv")["alarm_reason"].drop_nulls()
+    assert reasons.str.contains("or earlier").to_list() == [False, True]
     assert done.code == 3
     assert "[recent break] Risk understated since about" in done.out
-    assert json.loads((out / "run.json").read_text())["summary"]["alarms"] == 1
+    assert json.loads((out / "run.json").read_text())["summary"]["alarms"] == 2
     told = " ".join(daskbt("explain", out, "desk 2").out.split())
     assert "Alarm yes, since about" in told
     assert "an alarm from 250,000" in told

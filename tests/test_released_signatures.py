@@ -4,6 +4,7 @@ released_signatures.txt has a line for each of its modules, with the public name
 arguments. `?` marks an argument with a default; `/` and `*` are as in Python. Never change it.
 """
 
+import enum
 import importlib
 import inspect
 from pathlib import Path
@@ -36,6 +37,8 @@ def check(module, entry):
             return
         found = getattr(found, part)
     if "(" not in entry or found is BankPlan:  # Its signature hides them; see the test below.
+        return
+    if isinstance(found, enum.EnumType):  # Its signature is Python's, and differs by version.
         return
     if not arguments and isinstance(found, type) and issubclass(found, BaseModel):
         return  # It has a signature only after its first use. surface.txt pins the settings.

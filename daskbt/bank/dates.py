@@ -32,8 +32,8 @@ def quarter_number(date: np.datetime64) -> int:
 
 def last_quarter_end(dates: np.ndarray, states: np.ndarray) -> np.datetime64:
     """The last business day of the quarter before that of the last date."""
-    month = dates[-1].astype("datetime64[M]")
-    last_day = (month - month.astype(int) % 3).astype("datetime64[D]") - 1
+    first_month = np.datetime64(3 * quarter_number(dates[-1]), "M")
+    last_day = first_month - np.timedelta64(1, "D")
     is_open = np.where(states == UNKNOWN, np.is_busday(dates), states == OPEN).any(axis=0)
     held = dates[is_open & (dates <= last_day)]
     # Holidays may close the quarter early, but not by more than a week.

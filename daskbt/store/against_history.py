@@ -23,7 +23,7 @@ _LONGEST_BEFORE = np.timedelta64(45, "D")
 
 def suspicions(store: Location, version: int, delivery: Delivery) -> list[str]:
     days = {
-        np.datetime64(month, "D") + (day - 1)
+        np.datetime64(month, "D") + np.timedelta64(int(day) - 1, "D")
         for month, variables in delivery.months.items()
         for pieces in variables.values()
         for piece in pieces

@@ -33,13 +33,13 @@ def quarter_number(date: np.datetime64) -> int:
 def last_quarter_end(dates: np.ndarray, states: np.ndarray) -> np.datetime64:
     """The last business day of the quarter before that of the last date."""
     first_month = np.datetime64(3 * quarter_number(dates[-1]), "M")
-    last_day = first_month - np.timedelta64(1, "D")
+    last_day = first_month.astype("datetime64[D]") - np.timedelta64(1, "D")
     is_open = np.where(states == UNKNOWN, np.is_busday(dates), states == OPEN).any(axis=0)
     held = dates[is_open & (dates <= last_day)]
     # Holidays may close the quarter early, but not by more than a week.
     if held.size and last_day - held[-1] < np.timedelta64(7, "D"):
         return np.datetime64(held[-1], "D")
-    return np.datetime64(np.busday_offset(last_day, 0, roll="backward"), "D")
+    return np.datetime64(np.busday_offset(last_day, 0, roll="backward"))
 
 
 def about_previous(previous: datetime.date, end: np.datetime64, is_worked_out: bool) -> str:

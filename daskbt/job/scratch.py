@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 from uuid import uuid4
 
-from dask.delayed import delayed
+from dask.delayed import Delayed, delayed
 
 from daskbt.cluster.base import Runner, task_failure
 from daskbt.cube.parcel import Parcel
@@ -65,10 +65,12 @@ def _if_in_sight(parcel: Parcel[FileTask]) -> Any:
     return task.function(*task.arguments) if all(map(can_see, task.folders)) else task
 
 
-def run_file_tasks(runner: Runner, tasks: Iterable[FileTask]) -> Iterator[Any]:
+def run_file_tasks(runner: Runner, tasks: Iterable[FileTask | Delayed]) -> Iterator[Any]:
     """Their results, in order."""
     named = (
         delayed(_if_in_sight)(Parcel(task), dask_key_name=f"{task.function.__name__}-{uuid4().hex}")
+        if isinstance(task, FileTask)
+        else task
         for task in tasks
     )
     early: dict[int, Any] = {}

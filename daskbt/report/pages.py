@@ -50,15 +50,27 @@ def write_report(results: Results, folder: Location) -> None:
     write_workbook(results, folder)
 
 
-def write_pages(results: Results, folder: Location, listed: pl.Series | None = None) -> None:
-    """With a page for every desk, or only for those `listed`."""
+def write_pages(
+    results: Results,
+    folder: Location,
+    listed: pl.Series | None = None,
+    series: list[int] | None = None,
+) -> None:
+    """With a page for every desk, or only for those `listed`.
+
+    `series` is the first desk of each file of series, if those are still being written.
+    """
     run = hashlib.sha256(script_json(results.record).encode()).hexdigest()
     shown = _in_memory(results, listed)
     for file in detail_files(shown, run):
         write_files(folder, file)
     files = {f"{FOLDER}/{name}": (_bokeh_scripts() / name).read_bytes() for name in _BOKEH}
     front = Overview(shown if listed is None else results)
-    files["report.html"] = _page(front, shown, folder, run).encode()
+    first_desks = {
+        "series": series or _first_desks(folder, "series"),
+        "details": _first_desks(folder, "details"),
+    }
+    files["report.html"] = _page(front, shown, first_desks, run).encode()
     if listed is not None:
         files[LISTED] = json.dumps(listed.to_list()).encode()
     write_files(folder, files)
@@ -73,6 +85,12 @@ def _in_memory(results: Results, listed: pl.Series | None) -> Results:
     return own.with_tables({name: marked(table) for name, table in own.tables.items()})
 
 
+def _first_desks(folder: Location, kind: str) -> list[int]:
+    # A killed worker may have left half a file, whose name starts with a point.
+    names = (folder / FOLDER / kind).list()
+    return sorted(int(Path(name).stem) for name in names if name[0].isdigit())
+
+
 def _bokeh_scripts() -> Path:
     """Found without importing Bokeh, which would take longer than a small run."""
     package = util.find_spec("bokeh")
@@ -81,7 +99,7 @@ def _bokeh_scripts() -> Path:
     return Path(package.origin).parent / "server" / "static" / "js"
 
 
-def _page(front: Overview, shown: Results, folder: Location, run: str) -> str:
+def _page(front: Overview, shown: Results, first_desks: dict[str, list[int]], run: str) -> str:
     record = shown.record
     filters = [("verdict", "Verdict", vocabulary.VERDICT_FILTERS)]
     if changes := {row["kind"]: f"{row['title']} ({row['count']:,})" for row in front.changes}:
@@ -105,7 +123,7 @@ def _page(front: Overview, shown: Results, folder: Location, run: str) -> str:
             version=__version__,
             styles=_joined("styles/{}.css", _STYLES),
             scripts=_joined("scripts/{}.js", _SCRIPTS),
-            page_data=Markup(script_json({"run": run, **_page_data(front, shown, folder)})),
+            page_data=Markup(script_json({"run": run, **_page_data(front, shown, first_desks)})),
         )
     )
 
@@ -134,7 +152,9 @@ def _joined(pattern: str, names: tuple[str, ...]) -> Markup:
     return Markup("\n".join((package / pattern.format(name)).read_text("utf-8") for name in names))
 
 
-def _page_data(front: Overview, shown: Results, folder: Location) -> dict[str, Any]:
+def _page_data(
+    front: Overview, shown: Results, first_desks: dict[str, list[int]]
+) -> dict[str, Any]:
     """What the scripts need at once. It grows with the desks, but not with their days or tests."""
     record, tables, summary = shown.record, shown.tables, front.summary
     desks, plan, tests = tables["desks"], record["plan"], described(record, "tests")
@@ -151,10 +171,7 @@ def _page_data(front: Overview, shown: Results, folder: Location) -> dict[str, A
     return {
         "folder": FOLDER,
         "bokeh": _BOKEH,
-        "firstDesks": {
-            kind: sorted(int(Path(name).stem) for name in (folder / FOLDER / kind).list())
-            for kind in ("series", "details")
-        },
+        "firstDesks": first_desks,
         "alone": front.alone,
         "entries": shown.entries,
         "model": summary["model"],

@@ -26,8 +26,17 @@ _DESK_DAYS_PER_FILE = 12_500
 _WIDEST_TAIL = 0.05
 
 
+def desks_per_file(days: int) -> int:
+    return max(1, _DESK_DAYS_PER_FILE // days)
+
+
 def series_files(
-    block: Block, window: Window, plan: Plan, bank_plan: BankPlan, first_desk: int
+    block: Block,
+    window: Window,
+    plan: Plan,
+    bank_plan: BankPlan,
+    first_desk: int,
+    per_file: int | None = None,
 ) -> dict[str, bytes]:
     """The block's files, by their paths in the results."""
     held = bank_plan.levels
@@ -56,7 +65,7 @@ def series_files(
         "scoreLevel": bank_plan.choice.level,
     }
     files: dict[str, bytes] = {}
-    step = max(1, _DESK_DAYS_PER_FILE // window.positions.shape[1])
+    step = per_file or desks_per_file(window.positions.shape[1])
     for start in range(0, len(block.desks), step):
         rows = slice(start, start + step)
         packed = {name: packed_array(values[rows]) for name, values in arrays.items()}

@@ -19,7 +19,7 @@ from daskbt.scenarios.detection import SCENARIO_HEADERS
 from daskbt.scenarios.vectors import Span, UnreadBlock, Vectors
 from daskbt.storage.location import Location
 from daskbt.tables import limits
-from daskbt.tables.assembly import indexes
+from daskbt.tables.axes import indexes
 from daskbt.tables.dates import settle_dates
 from daskbt.tables.files import open_sheet
 from daskbt.tables.headers import snake_case

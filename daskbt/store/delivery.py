@@ -92,14 +92,18 @@ class Delivery:
         self.extents: dict[str, Extent] = {}
         self.unpaired: list[tuple[str, bool, int]] = []
         """For vectors that lack their P&L: their date, whether it is early, and their offset."""
-        self._last_labels: tuple[str, dict[str, np.ndarray], dict[str, np.ndarray]] = "", {}, {}
+        self._last_part: tuple[str, dict[str, np.ndarray]] = "", {}
 
     def add(self, cube: xr.Dataset, place: str, is_verbatim: bool = False) -> None:
         """`is_verbatim` says that no reader has seen to the VaR's sign."""
-        given, cube = cube, _checked(cube, place)
+        given, reading = cube, None if is_verbatim else cube.encoding.get(READING)
+        # The parts of a table differ only in their dates, and a million names take long to check.
+        is_next_part = bool(reading and reading.part) and place == self._last_part[0]
+        cube = cube if is_next_part else _checked(cube, place)
         self.notices += [text for text in notices(cube) if text not in self.notices]
         self.simulated |= bool(cube.attrs.get("simulated"))
-        codes = self._add_labels(cube, place)
+        codes = self._last_part[1] if is_next_part else self._add_labels(cube, place)
+        self._last_part = place, codes
         dates = cube["date"].to_numpy().astype("datetime64[D]")
         self._extend(place, given, cube, codes["desk"], is_verbatim)
         values = cube.drop_vars(cube.coords)
@@ -114,14 +118,9 @@ class Delivery:
         self.notices += signs.check(place)
 
     def _add_labels(self, cube: xr.Dataset, place: str) -> dict[str, np.ndarray]:
-        """Their positions in the axes. A source's parts mostly have the same labels."""
+        """Their positions in the axes."""
         dims = {dim for name in cube.data_vars for dim in VARIABLES[str(name)].dims} - {"date"}
-        names = [*sorted(dims), *groupings(cube), *({DESK_KIND} & set(cube.coords))]
-        labels = {name: cube[name].to_numpy() for name in names}
-        last_place, last, codes = self._last_labels
-        is_alike = (last_place, list(last)) == (place, names)
-        if is_alike and all(np.array_equal(last[name], labels[name]) for name in names):
-            return codes
+        labels = {dim: cube[dim].to_numpy() for dim in dims}
         self._add_desks(cube, place)
         codes = {dim: self._codes(dim, labels[dim]) for dim in sorted(dims)}
         if "model" in dims and not self.first_models:
@@ -129,7 +128,6 @@ class Delivery:
         for dim, placeholder in PLACEHOLDERS.items():
             if dim in dims and labels[dim].tolist() == [placeholder]:
                 self.unnamed[dim] = place
-        self._last_labels = place, {name: each.copy() for name, each in labels.items()}, codes
         return codes
 
     def values(self, piece: Piece) -> np.ndarray:

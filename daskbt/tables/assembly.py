@@ -13,6 +13,8 @@ from daskbt.cube.variables import PNL_NAMES, VARIABLES
 from daskbt.errors import InputError
 from daskbt.tables import limits
 from daskbt.tables.advice import Advice
+from daskbt.tables.axes import Axis
+from daskbt.tables.axes import indexes as indexes
 from daskbt.tables.header_guesses import restarts_after
 from daskbt.tables.headers import plain
 from daskbt.tables.labels import Coordinates
@@ -20,6 +22,7 @@ from daskbt.tables.layout import Layout, ValueColumn
 from daskbt.tables.mapping import flag
 from daskbt.tables.sheet import Sheet
 
+_DIMS = {dim for variable in VARIABLES.values() for dim in variable.dims}
 _FAR_BELOW = -2 * limits.VALUES_IN_MEMORY
 _PART_OF_A_DESK = re.compile(
     r"book|trade(?!r|.?date)|deal|position|portfolio|instrument|isin|strategy|ticker"
@@ -27,44 +30,64 @@ _PART_OF_A_DESK = re.compile(
 
 
 def assemble(rows: pl.DataFrame, sheet: Sheet, layout: Layout, labels: Coordinates) -> xr.Dataset:
-    dates = rows["date"].unique().sort()
-    axes = {dim: pl.Series(values.tolist()) for dim, (_, values) in labels.items()}
-    axes["date"] = dates
-    columns = [c for c in layout.values if set(VARIABLES[c.variable].dims) <= axes.keys()]
-    shapes = {c.variable: [len(axes[dim]) for dim in VARIABLES[c.variable].dims] for c in columns}
-    _check_size(sheet, sum(map(math.prod, shapes.values())), axes)
-    arrays = {name: np.full(shapes[name], np.nan) for name in VARIABLES if name in shapes}
-    placer = _Placer(rows, axes)
-    for column in columns:
-        values, array = rows[column.key].to_numpy(), arrays[column.variable]
-        is_blank = np.isnan(values)
-        filled: Any = np.flatnonzero(~is_blank) if is_blank.any() else slice(None)
-        start, places = placer.of(column, array.shape)
-        flat, values, places = array.reshape(-1)[start:], values[filled], places[filled]
-        assert places.min(initial=0) >= 0
-        flat[places] = values
-        overwritten = np.flatnonzero(flat.take(places) != values)
-        if overwritten.size:
-            rivals = rows[np.flatnonzero(~is_blank)[places == places[overwritten[0]]]]
-            rivals = rivals.unique(column.key, keep="first").sort("row")
-            raise _clash(rivals, sheet, layout, column, _is_below_desks(rows, layout, column))
-    for column in columns:
-        if column.variable == "cumulative_pnl" and (
-            months := restarts_after(sheet.headers[column.position])
-        ):
-            arrays["total_restarts"] = np.where(np.isnan(arrays[column.variable]), np.nan, months)
-    used = {dim for name in arrays for dim in VARIABLES[name].dims}
-    labels = {name: label for name, label in labels.items() if label[0] in used}
-    return xr.Dataset(
-        {name: (VARIABLES[name].dims, array) for name, array in arrays.items()},
-        {**labels, "date": dates.to_numpy().astype("datetime64[ns]")},
-    )
+    return Assembler(sheet, layout, labels).cube(rows)
+
+
+class Assembler:
+    """For all parts of one table, which share their labels and the work on them."""
+
+    def __init__(self, sheet: Sheet, layout: Layout, labels: Coordinates) -> None:
+        self._sheet, self._layout = sheet, layout
+        self._axes = {
+            dim: Axis(pl.Series(values.tolist()))
+            for dim, (_, values) in labels.items()
+            if dim in _DIMS
+        }
+        known = {"date", *self._axes}
+        self._columns = [c for c in layout.values if set(VARIABLES[c.variable].dims) <= known]
+        used = {dim for column in self._columns for dim in VARIABLES[column.variable].dims}
+        self._labels = xr.Dataset(coords={n: each for n, each in labels.items() if each[0] in used})
+
+    def cube(self, rows: pl.DataFrame) -> xr.Dataset:
+        sheet, layout, columns = self._sheet, self._layout, self._columns
+        dates = rows["date"].unique().sort()
+        axes = self._axes | {"date": Axis(dates)}
+        shapes = {
+            c.variable: [len(axes[dim]) for dim in VARIABLES[c.variable].dims] for c in columns
+        }
+        _check_size(sheet, sum(map(math.prod, shapes.values())), axes)
+        arrays = {name: np.full(shapes[name], np.nan) for name in VARIABLES if name in shapes}
+        placer = _Placer(rows, axes)
+        for column in columns:
+            values, array = rows[column.key].to_numpy(), arrays[column.variable]
+            is_blank = np.isnan(values)
+            filled: Any = np.flatnonzero(~is_blank) if is_blank.any() else slice(None)
+            start, places = placer.of(column, array.shape)
+            flat, values, places = array.reshape(-1)[start:], values[filled], places[filled]
+            assert places.min(initial=0) >= 0
+            flat[places] = values
+            overwritten = np.flatnonzero(flat.take(places) != values)
+            if overwritten.size:
+                rivals = rows[np.flatnonzero(~is_blank)[places == places[overwritten[0]]]]
+                rivals = rivals.unique(column.key, keep="first").sort("row")
+                raise _clash(rivals, sheet, layout, column, _is_below_desks(rows, layout, column))
+        for column in columns:
+            if column.variable == "cumulative_pnl" and (
+                months := restarts_after(sheet.headers[column.position])
+            ):
+                arrays["total_restarts"] = np.where(
+                    np.isnan(arrays[column.variable]), np.nan, months
+                )
+        days = dates.to_numpy().astype("datetime64[ns]")
+        return self._labels.assign_coords(date=days).assign(
+            {name: (VARIABLES[name].dims, array) for name, array in arrays.items()}
+        )
 
 
 class _Placer:
     """Where rows' values go in flattened arrays. Most columns differ only in where they start."""
 
-    def __init__(self, rows: pl.DataFrame, axes: dict[str, pl.Series]) -> None:
+    def __init__(self, rows: pl.DataFrame, axes: dict[str, Axis]) -> None:
         self._rows, self._axes = rows, axes
         self._indexes: dict[str, np.ndarray] = {}
         self._places: dict[tuple[tuple[str, int], ...], np.ndarray] = {}
@@ -78,7 +101,7 @@ class _Placer:
             if own.get(dim) is None:
                 by_row.append((dim, stride))
             else:
-                start += cast(int, self._axes[dim].index_of(own[dim])) * stride
+                start += cast(int, self._axes[dim].labels.index_of(own[dim])) * stride
         if (key := tuple(by_row)) not in self._places:
             self._places[key] = reduce(np.add, (self._along(dim) * step for dim, step in by_row))
         return start, self._places[key]
@@ -86,31 +109,13 @@ class _Placer:
     def _along(self, dim: str) -> np.ndarray:
         if dim not in self._indexes:
             keys = self._rows[dim if dim in self._rows.columns else "level"]
-            found = indexes(keys, self._axes[dim])
+            found = self._axes[dim].indexes(keys)
             is_known = found.min(initial=0) >= 0
             self._indexes[dim] = found if is_known else np.where(found < 0, _FAR_BELOW, found)
         return self._indexes[dim]
 
 
-def indexes(keys: pl.Series, axis: pl.Series) -> np.ndarray:
-    """Where each key stands on the axis."""
-    if keys.dtype == axis.dtype == pl.String:
-        places = keys.cast(pl.Enum(axis), strict=False).to_physical().cast(pl.Int64)
-        return places.fill_null(-1).to_numpy()
-    if isinstance(keys.dtype, pl.Categorical | pl.Date) and len(keys) and not keys.has_nulls():
-        # Their codes lie close together, so a table serves in place of a hash.
-        codes, known = (each.to_physical().to_numpy() for each in (keys, axis.cast(keys.dtype)))
-        least, most = min(codes.min(), known.min()), max(codes.max(), known.max())
-        table = np.full(most - least + 1, -1)
-        table[known - least] = np.arange(known.size)
-        return np.asarray(table.take(codes - least))
-    if isinstance(keys.dtype, pl.Categorical):
-        return indexes(keys.cast(pl.String), axis)
-    numbers = pl.int_range(len(axis), eager=True)
-    return keys.replace_strict(axis, numbers, default=-1, return_dtype=pl.Int64).to_numpy()
-
-
-def _check_size(sheet: Sheet, values: int, axes: dict[str, pl.Series]) -> None:
+def _check_size(sheet: Sheet, values: int, axes: dict[str, Axis]) -> None:
     if values > limits.VALUES_IN_MEMORY:
         raise InputError(
             f"{sheet.place}: {len(axes['desk']):,} desks on {len(axes['date']):,} dates make "

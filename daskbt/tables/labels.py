@@ -11,6 +11,7 @@ import polars as pl
 from daskbt.cube.variables import DESK, DESK_KIND
 from daskbt.errors import InputError, some
 from daskbt.tables import limits
+from daskbt.tables.axes import indexes
 from daskbt.tables.header_facts import facts_of
 from daskbt.tables.headers import snake_case
 from daskbt.tables.layout import Layout, TextColumn
@@ -68,7 +69,12 @@ class Labels:
         for text, summary in self._texts.items():
             self._note_varying(text, summary.whole())
         merged = {
-            dim: respellings(self._sheet, dim, Counter(dict(rows.iter_rows())), piles)
+            dim: respellings(
+                self._sheet,
+                dim,
+                Counter(dict(zip(rows[dim].to_list(), rows["count"].to_list(), strict=True))),
+                piles,
+            )
             for dim, rows in counts.items()
         }
         respell = {
@@ -85,7 +91,8 @@ class Labels:
 
     def coordinates(self) -> Coordinates:
         """Every coordinate but the date."""
-        desks = sorted(self._desks)
+        # By code point, as Python sorts, but a million of them ten times sooner.
+        desks = pl.Series(list(self._desks), dtype=pl.String).sort().to_list()
         labels: dict[str, list[Any]] = {"desk": desks, "model": self._models()}
         coordinates = {
             dim: (dim, np.array(names, object)) for dim, names in labels.items() if names
@@ -149,13 +156,20 @@ class Labels:
             return None
         if moved := sorted(seen.filter(pl.col("desk").is_duplicated())["desk"].unique()):
             self._sheet.notice(f"The {text.name} of {some(moved)} changes. The latest one is used.")
-        values = dict(zip(latest["desk"].to_list(), latest["value"].to_list(), strict=True))
-        spellings = commonest_spellings(Counter(filter(None, values.values())))
+        spellings = commonest_spellings(
+            Counter(dict(latest["value"].drop_nulls().value_counts().iter_rows()))
+        )
         notice_respellings(self._sheet, text.name, spellings)
-        values = {desk: spellings.get(value, value) for desk, value in values.items()}
-        if text.name == DESK_KIND:
-            return np.array([snake_case(values.get(desk) or DESK) for desk in desks], object)
-        return np.array([values.get(desk) or "" for desk in desks], object)
+        rows = (
+            pl.Series("desk", desks, pl.String)
+            .to_frame()
+            .join(latest, "desk", "left", maintain_order="left")
+        )
+        values = rows["value"].replace(spellings).fill_null(DESK if text.name == DESK_KIND else "")
+        distinct = values.unique()
+        tidy = snake_case if text.name == DESK_KIND else str
+        # One string for each group, rather than for each desk.
+        return np.array(list(map(tidy, distinct)), object).take(indexes(values, distinct))
 
     def _models(self) -> list[str]:
         """From the model column or else, with a column per model, from left to right."""

@@ -12,6 +12,8 @@ from daskbt.tables.sheet import Sheet
 
 def commonest_spellings(counts: Counter[str]) -> dict[str, str]:
     """For each name that has a commoner spelling, that spelling."""
+    if len(set(map(name_key, counts))) == len(counts):
+        return {}
     families = defaultdict(list)
     for name in sorted(counts, key=lambda name: (-counts[name], name)):
         families[name_key(name)].append(name)

@@ -14,7 +14,7 @@ from daskbt.cube.levels import percent
 from daskbt.cube.variables import READING, REQUIRED, VARIABLES
 from daskbt.errors import InputError
 from daskbt.storage.location import Location
-from daskbt.tables.assembly import assemble, with_summed_pnl
+from daskbt.tables.assembly import Assembler, with_summed_pnl
 from daskbt.tables.files import open_sheet
 from daskbt.tables.frames import open_frame
 from daskbt.tables.labels import Coordinates, Labels
@@ -40,6 +40,8 @@ class Reading(NamedTuple):
     is_reversed: Mapping[str, bool] = {}
     """By model: whether the table wrote its VaR as a negative number."""
     is_sign_given: bool = False
+    part: int = 0
+    """How many parts of the same table came before."""
 
 
 def read_table(
@@ -100,11 +102,13 @@ def _parts(
         if period is _BY_MONTH and _bytes_a_day(layout, coordinates) > LARGEST_DAY_IN_A_MONTH:
             periods.sort_again(pl.col("date"))
 
+        assembler = Assembler(sheet, layout, coordinates)
+
         def assembled() -> Iterator[xr.Dataset]:
             for rows in periods:
                 rows = rows.with_columns(respell)
                 rows = with_summed_pnl(rows, sheet, layout) if options.sum_pnl else rows
-                yield assemble(rows, sheet, layout, coordinates)
+                yield assembler.cube(rows)
 
         # Signs are judged over the whole table, so its parts are assembled once to see them.
         kept: list[xr.Dataset] = []
@@ -116,11 +120,11 @@ def _parts(
         signs.settle(part, options.var_sign)
         plausibility.warn(part, layout)
         _notice_levels(sheet, layout)
-        for each in kept if len(kept) == len(periods) else assembled():
+        for number, each in enumerate(kept if len(kept) == len(periods) else assembled()):
             signs.apply(each)
             reading = Reading(layout.unit, signs.reversed_models(each), options.var_sign != "auto")
             each = with_issues(each.assign_attrs(notices=list(sheet.notices)), sheet.issues)
-            each.encoding[READING] = reading
+            each.encoding[READING] = reading._replace(part=number)
             yield each
 
 

@@ -25,9 +25,12 @@ class Spool(ExitStack):
         self._files: dict[date, list[Path]] = defaultdict(list)
         self._folder: Path | None = None
         self._numbers = itertools.count()
+        self._empty = pl.DataFrame()
+        """It keeps the rows' categories alive, so that a file need only hold their codes."""
 
     def add(self, rows: pl.DataFrame, pile: pl.Expr) -> None:
         """`pile` gives the first date of each row's period."""
+        self._empty = rows.clear()
         for day, part in _by_period(rows, pile):
             self._held[day].append(part)
         self._held_bytes += rows.estimated_size()
@@ -44,7 +47,7 @@ class Spool(ExitStack):
     def sort_again(self, period: pl.Expr) -> None:
         """Into shorter periods, without holding a whole one of the old."""
         with Spool() as old:
-            old._held, old._files = self._held, self._files
+            old._held, old._files, old._empty = self._held, self._files, self._empty
             self._held, self._files, self._held_bytes = defaultdict(list), defaultdict(list), 0
             for day in sorted({*old._held, *old._files}):
                 for rows in old._parts(day):
@@ -54,7 +57,10 @@ class Spool(ExitStack):
                     path.unlink()
 
     def _parts(self, day: date) -> Iterator[pl.DataFrame]:
-        yield from (pl.read_ipc(path.read_bytes()) for path in self._files[day])
+        coded = self._empty.select(pl.selectors.categorical()).schema
+        for path in self._files[day]:
+            rows = pl.read_ipc(path.read_bytes())
+            yield rows.with_columns(rows[name].cat.to(dtype) for name, dtype in coded.items())
         yield from self._held[day]
 
     def _write(self) -> None:
@@ -63,7 +69,8 @@ class Spool(ExitStack):
                 self._folder = Path(self.enter_context(tempfile.TemporaryDirectory("-daskbt")))
             for day, parts in self._held.items():
                 path = self._folder / f"{next(self._numbers)}.arrow"
-                path.write_bytes(pl.concat(parts).write_ipc(None, compression="lz4").getvalue())
+                rows = pl.concat(parts).with_columns(pl.selectors.categorical().to_physical())
+                path.write_bytes(rows.write_ipc(None, compression="lz4").getvalue())
                 self._files[day].append(path)
         except OSError as error:
             raise RunError(

@@ -1,7 +1,7 @@
 """python -m benchmarks.speed [PART ...] [--desks 5000] [--keep DIR]
 
 Prints the table in docs/performance.md. Run it on an idle machine. The scaling part writes
-about 13 GB of cubes.
+about 13 GB of cubes. The part `million` runs only when it is named.
 """
 
 import argparse

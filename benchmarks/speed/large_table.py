@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from statistics import median
 
 import dask.array as da
 import pandas as pd
@@ -14,6 +15,7 @@ from daskbt.job.ingest import ingest_files
 from daskbt.settings import IngestSettings
 
 DESKS = 10_000
+_ROUNDS = 7
 
 
 def measure(banks: Banks) -> None:
@@ -25,11 +27,16 @@ def measure(banks: Banks) -> None:
         shutil.rmtree(store, ignore_errors=True)
         ingest_files(store, [file], IngestSettings.parse({}))
 
-    read, seconds = cpu_seconds(lambda: pl.read_csv(file)), cpu_seconds(ingested)
-    detail = f"{seconds:.2f} against {read:.2f} s of CPU"
-    show(
-        "Ingest of 2.5 million rows of CSV, over polars' read", seconds / read, "at most 4", detail
-    )
+    # The machine's speed wanders, so the two take turns.
+    rounds = [
+        (cpu_seconds(ingested, repeats=1), cpu_seconds(lambda: pl.read_csv(file), repeats=1))
+        for _ in range(_ROUNDS)
+    ]
+    ratios = [ours / theirs for ours, theirs in rounds]
+    seconds, read = map(median, zip(*rounds, strict=True))
+    detail = f"{min(ratios):.2f} to {max(ratios):.2f}; {seconds:.2f} against {read:.2f} s of CPU"
+    what = "Ingest of 2.5 million rows of CSV, over polars' read"
+    show(what, median(ratios), "at most 4", detail)
 
     vectors = banks.folder / "vectors.zarr"
     if not vectors.exists():

@@ -18,6 +18,9 @@ from daskbt.cube.variables import VARIABLES
 from daskbt.errors import RunError
 from daskbt.storage.location import Location
 
+# As Zarr sets it. Blosc's own threads cost more than they save on chunks of this size.
+blosc.use_threads = False
+
 COMPRESSION_LEVEL = 5
 _MOST_DESKS_PER_CHUNK = 256
 _MANY_DESKS = 8192

@@ -2,7 +2,7 @@
 
 import math
 import re
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, cast
 
 import numpy as np
@@ -66,6 +66,8 @@ class Assembler:
             flat, values, places = array.reshape(-1)[start:], values[filled], places[filled]
             assert places.min(initial=0) >= 0
             flat[places] = values
+            if placer.has_one_row_each:
+                continue
             overwritten = np.flatnonzero(flat.take(places) != values)
             if overwritten.size:
                 rivals = rows[np.flatnonzero(~is_blank)[places == places[overwritten[0]]]]
@@ -105,6 +107,16 @@ class _Placer:
         if (key := tuple(by_row)) not in self._places:
             self._places[key] = reduce(np.add, (self._along(dim) * step for dim, step in by_row))
         return start, self._places[key]
+
+    @cached_property
+    def has_one_row_each(self) -> bool:
+        """Whether each desk has at most one row a day, so that no two values can meet."""
+        if "desk" not in self._rows.columns or self._along("desk").min(initial=0) < 0:
+            return False
+        desks, dates = self._along("desk"), len(self._axes["date"])
+        is_taken = np.zeros(len(self._axes["desk"]) * dates, bool)
+        is_taken[desks * dates + self._along("date")] = True
+        return bool(np.count_nonzero(is_taken) == len(desks))
 
     def _along(self, dim: str) -> np.ndarray:
         if dim not in self._indexes:

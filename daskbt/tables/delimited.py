@@ -24,7 +24,7 @@ from daskbt.tables.text_encoding import WINDOWS, encoding_of
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
-BLOCK_CHARACTERS = 8 * 2**20
+BLOCK_CHARACTERS = 16 * 2**20
 _DELIMITERS = ",;\t|"
 _ROWS_JUDGED = 20
 # As R's write.table leaves them.

@@ -18,7 +18,7 @@ from daskbt.tables.level_names import confidence_levels
 from daskbt.tables.numbers import NumberReader, is_missing, is_number
 from daskbt.tables.options import TableOptions
 from daskbt.tables.sheet import UNSPLIT_ROW, Sheet, as_names, first_rows, text_of
-from daskbt.tables.spellings import Spellings
+from daskbt.tables.spellings import Spellings, gathered
 from daskbt.tables.stretches import spread_batches
 
 _SUMMARY = re.compile(r"((grand|sub) ?-?)?(totals?|sum|summe|gesamt|average|mean|count)\b")
@@ -113,7 +113,7 @@ class _Body:
                 meaning, dtype = meanings[key]
                 texts = self._spellings[key].distinct
                 meant = texts.replace_strict(meaning, default=None, return_dtype=dtype)
-                columns[key] = meant.gather(places[key])
+                columns[key] = gathered(meant, places[key])
             else:
                 columns[key] = self._names(batch, key)
         for column in layout.values:

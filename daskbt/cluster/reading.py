@@ -71,6 +71,8 @@ def _in_order(reads: Iterator[Callable[[], Any]], runner: Runner) -> Iterator[An
             for position, work in enumerate(wave):
                 while position not in early:
                     early.update([next(finished)])
+                if position == len(wave) - 1:
+                    next(finished, None)  # It ends with the check of any worker that has joined.
                 result = early.pop(position)
                 if isinstance(result, _Failed):
                     cause, result = result.cause, work()

@@ -83,6 +83,7 @@ class _Body:
         }
         self._is_date = np.zeros(1, bool)
         self._names_checked = dict.fromkeys(("desk", "model"), 0)
+        self._knows_long_name = False
 
     def dated_batches(self) -> Iterator[tuple[pl.DataFrame, _Places]]:
         """The rows that have a date, and where their dates and levels stand among the spellings."""
@@ -138,8 +139,11 @@ class _Body:
         names = spellings.tidied(batch[str(position)])
         new = spellings.distinct[self._names_checked[key] :].cast(pl.String)
         self._names_checked[key] += len(new)
-        if len(new) and (new.str.len_chars() > limits.NAME_CHARACTERS).any():
-            too_long = batch["row"].filter(names.cat.len_chars() > limits.NAME_CHARACTERS)
+        # A column of categories may list a name before any row has it.
+        self._knows_long_name |= bool((new.str.len_chars() > limits.NAME_CHARACTERS).any())
+        if not self._knows_long_name:
+            return names
+        if len(too_long := batch["row"].filter(names.cat.len_chars() > limits.NAME_CHARACTERS)):
             raise InputError(
                 f"{self.sheet.at(too_long[0], position)}: the name has more than "
                 f"{limits.NAME_CHARACTERS} characters, the limit. Shorten it."

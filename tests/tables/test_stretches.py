@@ -135,3 +135,25 @@ def test_a_very_large_bank_comes_a_day_at_a_time(tmp_path, monkeypatch):
     ingest(tmp_path / "store", path)
     stored = open_store(Location.of(tmp_path / "store"))
     assert_is_the_sample(stored.compute())
+
+
+@pytest.mark.parametrize(
+    "desks",
+    [
+        pl.Series(["7", "8"], dtype=pl.Enum(["8", "x" * 501, "7"])),
+        pl.Series(["7", "8"], dtype=pl.Categorical),
+        pl.Series([7, 8], dtype=pl.UInt8),
+        pl.Series([7.0, 8.0]),
+    ],
+    ids=lambda desks: type(desks.dtype).__name__,
+)
+@pytest.mark.parametrize("dates", [pl.Date, pl.Datetime, pl.String])
+def test_keys_of_any_type_are_read_by_their_text(tmp_path, desks, dates):
+    days = pl.Series(pd.bdate_range("2026-01-05", periods=20).date.tolist())
+    table = pl.DataFrame({"date": days.cast(dates)}).join(desks.to_frame("desk"), how="cross")
+    table = pl.concat([table] * 9).sort("date", "desk").with_columns(region=pl.lit(None, pl.Int64))
+    table = table.with_columns(pnl=pl.int_range(360) // 9, var_99=50.0)
+    table.write_parquet(tmp_path / "table.parquet")
+    pnl = read(tmp_path / "table.parquet")["pnl"].sel(desk=["7", "8"])
+    assert pnl.indexes["date"].date.tolist() == days.to_list()
+    assert sorted(pnl.isel(date=19).to_numpy()) == [38, 39]

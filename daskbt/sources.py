@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from daskbt.tables.sheet import Sheet
 
 _UNMATCHED = "No column matches"
+_UNREAD = re.compile(r"Columns not read: (.*)\. Give one")
 
 
 class SourceOptions(VersionOptions, ScenarioOptions, DatingOptions, TableOptions):
@@ -154,9 +156,12 @@ def _together(opened: list[_Opened], required: Sequence[str]) -> _Opened:
         if _UNMATCHED not in text or unmatched[text.partition(_UNMATCHED)[2]] == len(cubes)
     ]
     if lacking := _lacking(cube, required):
+        name, role = ("P&L", "pnl") if lacking[0] == "pnl" else ("VaR", "var_99")
+        found = (_UNREAD.search(text) for text in notices(cube))
+        unread = some(dict.fromkeys(each[1] for each in found if each))
         raise InputError(
-            f"None of {some(places)} has a {'P&L' if lacking[0] == 'pnl' else 'VaR'}. Name its "
-            f"column with --column FILE:HEADER={'pnl' if lacking[0] == 'pnl' else 'var_99'}."
+            f"None of {some(places)} has a {name}.{f' Not recognised: {unread}.' * bool(unread)} "
+            f"Name its column with --column HEADER={role}, or FILE:HEADER={role} for one file."
         )
     origins = [each.origin for each in opened]
     if origins[0]["location"] and all(origin == origins[0] for origin in origins):

@@ -13,9 +13,10 @@ from daskbt.errors import InputError, some
 from daskbt.storage.location import File, Location
 from daskbt.storage.transfers import write_files
 from daskbt.store.history import History
-from daskbt.store.ingest import ingest
+from daskbt.store.ingest import ADD_RESTATE, Clash, ingest
 from daskbt.store.options import IngestOptions
 
+_BY_HAND = "take it in by hand: daskbt ingest STORE FILE --restate --reason WHY"
 _RECEIPTS = ".receipts"
 _UNFINISHED = ("*.tmp", "*.part", "*.partial", "*.filepart", "*.crdownload", "_temporary")
 _NOT_DATA = (
@@ -49,6 +50,12 @@ def ingest_arrivals(
                 # Halving finds the file at fault in a few ingests, and keeps the order.
                 batches[:0] = names[: len(names) // 2], names[len(names) // 2 :]
                 continue
+            # On a night, --restate would let in every other file that waits, with no reason kept.
+            error.args = (
+                (str(error).replace(ADD_RESTATE, _BY_HAND),)
+                if isinstance(error, Clash)
+                else error.args
+            )
             if not set_aside:
                 raise
             refused[names[0]] = without_credentials(str(error))

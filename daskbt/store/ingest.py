@@ -29,6 +29,7 @@ from daskbt.store.records import Changes, Contents, Partition, Version
 
 Place = str | os.PathLike[str] | Location
 
+ADD_RESTATE = "add --restate"
 _A_CENTURY = 26_000
 
 
@@ -146,7 +147,7 @@ def _clash_error(store: Location, clashes: Clashes, open_from: str) -> Clash:
     when = "" if open_from == NEVER else f" before {open_from}, where restate_within ends"
     return Clash(
         f"This would change {counted(clashes.count, 'stored value')} in {store}{when}. "
-        "Nothing was ingested. If it is a correction, add --restate.\n"
+        f"Nothing was ingested. If it is a correction, {ADD_RESTATE}.\n"
         + "".join(f"  {line}\n" for line in lines)
         + f"Given by {some(sorted(clashes.sources), CLASHES_LISTED)}."
     )

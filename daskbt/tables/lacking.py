@@ -26,6 +26,10 @@ from daskbt.tables.sheet import Sheet, text_of
 _LOSS = re.compile(
     r"loss|perdid|perte|verlust|perdit|perda|verlies|strat[ay]|forlust|ztrat|zarar|убыт|损失|損失"
 )
+_GAIN = re.compile(
+    r"gain|profit|income|earning|result|return|surplus|p ?[&/n] ?l|gewinn|ertrag|ergebnis|winst"
+    r"|ganancia|benefic|utile|lucro|ganho|zysk|vinst|zisk|\bkar\b|прибыл|доход|益"
+)
 _FEWEST_VALUES = 20
 _ONE_SIGN = 0.9
 _USUAL_ES_LEVEL = 0.975
@@ -113,9 +117,13 @@ def require_columns(
             _propose_horizon(proposal, sheet, columns, at_horizon, pnl)
         else:
             _propose_var(proposal, sheet, columns, free, any(e.desk for e in values.values()))
+    every_desk = _Columns(sheet, {}, options)
     for position in levelless:
         proposal.faults.append(f"no level for {sheet.header(position)!r}")
-        role, why = _at_99(values[position].role.name), _about_the_level(columns, position, pnl)
+        role, why = (
+            _at_99(values[position].role.name),
+            _about_the_level(columns, every_desk, position, pnl),
+        )
         if values[position].role.name == "expected_shortfall":
             role, why = _level_of_es(sheet, columns, position, values) or (role, why)
         proposal.add("column", f"{sheet.header(position)}={role}")
@@ -169,8 +177,13 @@ def _propose_pnl(
         return None
     (position,) = candidates
     role, why = "pnl", "Check that a profit is positive there."
-    if position in losses:
-        role, why = "loss", "Its header says that it holds losses."
+    if position in others:
+        why = "It then stands in for the hypothetical P&L, which Basel's rules need as well."
+    elif position in losses and _has_losses_positive(sheet.headers[position]):
+        role, why = (
+            "loss",
+            "Its header says that it holds losses. Check that a loss is positive there.",
+        )
     elif columns.is_smooth(position) and (columns[position] <= 0).any():
         role, why = "cumulative_pnl", "It changes little from day to day, like a running total."
     elif columns.is_smooth(position):
@@ -180,6 +193,12 @@ def _propose_pnl(
     proposal.add("column", f"{sheet.header(position)}={role}")
     proposal.caveats.append(f"{sheet.header(position)!r} seems to be the P&L. {why}")
     return position
+
+
+def _has_losses_positive(header: str) -> bool:
+    """Of a header that speaks of losses. Accounts put what is negative in brackets."""
+    outside = re.sub(r"\(.*?\)", "", plain(header))
+    return bool(_LOSS.search(outside)) and not _GAIN.search(outside)
 
 
 def _total_or_price(
@@ -255,14 +274,19 @@ def _propose_sign(
         proposal.settings["var_sign"] = "negative"
 
 
-def _about_the_level(columns: _Columns, position: int, pnl: int | None) -> str:
+def _about_the_level(
+    columns: _Columns, every_desk: _Columns, position: int, pnl: int | None
+) -> str:
     said = "No header gives the level: change 99 if it is another."
     if pnl is None or not columns.is_long(pnl) or columns.is_smooth(pnl):
         return said
-    var, loss = np.abs(columns[position]), -columns[pnl]
+    var, loss = np.abs(every_desk[position]), -every_desk[pnl]
     if not (days := int(np.isfinite(var + loss).sum())) or columns.negative_share(pnl) == 0:
         return said
-    return f"{said} It was exceeded on {(loss > var).sum() / days:.1%} of the first {days:,} days."
+    return (
+        f"{said} It was exceeded in {(loss > var).sum() / days:.1%} of the first {days:,} rows; "
+        "a right VaR gives 1% at 99%, and 2.5% at 97.5%."
+    )
 
 
 def _level_of_es(
@@ -281,7 +305,7 @@ def _level_of_es(
         ratios = np.abs(columns[position] / columns[highest])
     ratios, level, es = ratios[np.isfinite(ratios)], levels[names[highest]], sheet.header(position)
     if not ratios.size or level <= _USUAL_ES_LEVEL or np.median(ratios) >= _LEAST_ES_OVER_VAR:
-        why = f"{es!r} is taken to be at {percent(level)}%, like the VaR. Check that it is."
+        why = f"{es!r} is taken to be at {percent(level)}%, like the VaR. Change both if it is not."
         return f"es_{percent(level)}", why
     why = (
         f"{es!r} is only {np.median(ratios):.2f} times the VaR at {percent(level)}%, so it seems "

@@ -159,5 +159,6 @@ def _require_var(sheet: Sheet, layout: Layout, coordinates: Coordinates) -> None
         raise InputError(
             f"{sheet.place} has an ES at {percent(level)}% but no VaR at that level, and an ES is "
             "tested with its VaR.\n"
-            f"Add that VaR, or {flag(sheet.header(column.position), 'ignore')}."
+            f"Add that VaR, name the ES's true level with --column, or add "
+            f"{flag(sheet.header(column.position), 'ignore')}."
         )

@@ -114,3 +114,4 @@ def test_a_clash_names_its_file_among_the_nights_arrivals(site, night, row):
     refused = night(WEDNESDAY)
     assert refused.code == 2
     assert refused.err.endswith(f"Given by {site.inbox / 'second.csv'}.\n")
+    assert "take it in by hand: daskbt ingest STORE FILE --restate --reason" in refused.err

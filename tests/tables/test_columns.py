@@ -203,3 +203,29 @@ def test_a_group_in_another_letter_case_is_the_same_group(read_text):
 def test_the_level_proposed_for_an_es_fits_its_size(tmp_path, headers, row, advice):
     path = saved(tmp_path, f"date,pnl,{headers}\n2026-12-17,0.5,{row}\n2026-12-18,-1.5,{row}\n")
     assert refusal(path).endswith(f"Add {advice}")
+
+
+@pytest.mark.parametrize(
+    ("header", "role"),
+    [
+        *((each, "pnl") for each in ("Gain/Loss", "Gain (Loss)", "Gains et pertes", "Net (loss)")),
+        *(
+            (each, "loss")
+            for each in ("Verlust", "Loss (Gain)", "(Gain)/Loss", "Trading loss (EUR)")
+        ),
+    ],
+)
+def test_a_header_of_gains_and_losses_is_not_taken_for_losses(tmp_path, header, role):
+    path = saved(tmp_path, f"date,{header},var_99\n2026-12-17,0.5,2\n2026-12-18,-1.5,2\n")
+    assert refusal(path).rstrip("'").endswith(f"{header}={role}")
+
+
+def test_the_hint_for_a_level_counts_every_desk(tmp_path):
+    rows = (
+        f"2026-01-{day:02},{desk},{-3 if desk == 'B' and day < 4 else (-1) ** day},2\n"
+        for day in range(1, 31)
+        for desk in "AB"
+    )
+    assert "5.0% of the first 60 rows" in refusal(
+        saved(tmp_path, "date,desk,pnl,VaR\n" + "".join(rows))
+    )

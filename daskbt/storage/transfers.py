@@ -36,13 +36,15 @@ def write_new_files(folder: Location, files: Mapping[str, bytes]) -> None:
         return
     paths = [folder.path / name for name in files]
     for parent in (parents := {path.parent for path in paths}):
-        make_folder(parent)
+        with _naming(parent):
+            make_folder(parent)
     for path, content in zip(paths, files.values(), strict=True):
         with _naming(path), path.open("xb") as file:
             file.write(content)
     concurrently(_flush, [paths[first::_AT_ONCE] for first in range(min(_AT_ONCE, len(paths)))])
     for parent in parents:
-        flush_folder(parent)
+        with _naming(parent):
+            flush_folder(parent)
 
 
 def _flush(paths: list[Path]) -> None:

@@ -31,7 +31,8 @@ def at_step(step, strike):
 
     def watch(event, arguments):
         is_last_act = event == "os.remove" and "versions" in str(arguments[0])
-        if event in ("os.mkdir", "os.rename", "os.link") or is_last_act:
+        is_new_file = event == "open" and arguments[2] & os.O_EXCL
+        if event in ("os.mkdir", "os.rename", "os.link") or is_new_file or is_last_act:
             with turn:
                 changes.add((event, str(arguments[0])))
                 if len(changes) > step:

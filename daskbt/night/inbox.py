@@ -50,12 +50,9 @@ def ingest_arrivals(
                 # Halving finds the file at fault in a few ingests, and keeps the order.
                 batches[:0] = names[: len(names) // 2], names[len(names) // 2 :]
                 continue
-            # On a night, --restate would let in every other file that waits, with no reason kept.
-            error.args = (
-                (str(error).replace(ADD_RESTATE, _BY_HAND),)
-                if isinstance(error, Clash)
-                else error.args
-            )
+            if isinstance(error, Clash):
+                # On a night, --restate would let in every waiting file, with no reason kept.
+                error.args = (str(error).replace(ADD_RESTATE, _BY_HAND),)
             if not set_aside:
                 raise
             refused[names[0]] = without_credentials(str(error))

@@ -5,7 +5,7 @@ import hashlib
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Self
 
@@ -42,15 +42,14 @@ class DiskLocation(Location):
         path = self.path
         partial = path.with_name(f".{uuid.uuid4().hex}.partial")
         try:
-            make_folder(path.parent)
-            with partial.open("xb") as file:
-                file.writelines(pieces)
-                file.flush()
-                os.fsync(file.fileno())
-            put_in_place(partial, path)
-            flush_folder(path.parent)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, self.address) from None
+            with errors_naming(self.address):
+                make_folder(path.parent)
+                with partial.open("xb") as file:
+                    file.writelines(pieces)
+                    file.flush()
+                    os.fsync(file.fileno())
+                put_in_place(partial, path)
+                flush_folder(path.parent)
         finally:
             with contextlib.suppress(OSError):
                 partial.unlink()
@@ -102,6 +101,14 @@ def _unless_absent(error: OSError) -> None:
     """A folder that cannot be listed must not pass for an empty one."""
     if not isinstance(error, FileNotFoundError | NotADirectoryError):
         raise error
+
+
+@contextlib.contextmanager
+def errors_naming(place: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(place)) from None
 
 
 def make_folder(folder: Path) -> None:

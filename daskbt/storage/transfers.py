@@ -1,13 +1,12 @@
 """Many small reads or writes at once, since each mostly waits for S3 or for a disk's flush."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
 
-from daskbt.storage.disk import flush_folder, make_folder
+from daskbt.storage.disk import errors_naming, flush_folder, make_folder
 from daskbt.storage.location import Location
 
 Item = TypeVar("Item")
@@ -36,26 +35,18 @@ def write_new_files(folder: Location, files: Mapping[str, bytes]) -> None:
         return
     paths = [folder.path / name for name in files]
     for parent in (parents := {path.parent for path in paths}):
-        with _naming(parent):
+        with errors_naming(parent):
             make_folder(parent)
     for path, content in zip(paths, files.values(), strict=True):
-        with _naming(path), path.open("xb") as file:
+        with errors_naming(path), path.open("xb") as file:
             file.write(content)
     concurrently(_flush, [paths[first::_AT_ONCE] for first in range(min(_AT_ONCE, len(paths)))])
     for parent in parents:
-        with _naming(parent):
+        with errors_naming(parent):
             flush_folder(parent)
 
 
 def _flush(paths: list[Path]) -> None:
     for path in paths:
-        with _naming(path), path.open("r+b", buffering=0) as file:
+        with errors_naming(path), path.open("r+b", buffering=0) as file:
             os.fsync(file.fileno())
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None

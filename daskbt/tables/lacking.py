@@ -297,7 +297,7 @@ def _level_of_es(
     if not names:
         return None
     try:
-        levels = confidence_levels(dict.fromkeys(names.values(), 0), InputError, lambda _: None)
+        levels = confidence_levels(names.values(), InputError, lambda _: None)
     except InputError:
         return None
     highest = max(names, key=lambda each: levels[names[each]])

@@ -12,7 +12,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def compiled(function: Function) -> Function:
     """Compile on first use. Dask brings the parallelism, so kernels only release the GIL."""
-    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    # No kernel is passed as a C callback, so it needs no wrapper for that.
+    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **settings)(function))
     except RuntimeError:  # No folder is writable, so each process compiles for itself.

@@ -1,6 +1,7 @@
 """Loops that look for the marks of a broken feed. Series run along the last axis."""
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,69 +44,116 @@ _CHANCE = 1e-4
 """A run of days is a fault only if a sound feed would give it more seldom than this."""
 
 
-@compiled
 def scan(pnl: np.ndarray, var: np.ndarray, smooth: float, found: np.ndarray) -> None:
-    """`pnl` and `var` are (desk, day). `found` is (desk, fault, 4), and starts as zeros."""
-    for desk in range(len(pnl)):
-        _scan_desk(pnl[desk], var[desk], smooth, found[desk])
+    """`pnl` and `var` are (desk, day). `found` is (desk, fault, 4), and starts as zeros.
+
+    One pass counts. A closer look is taken only at desks whose counts call for it, so a sound
+    feed never waits for those loops to compile.
+    """
+    tally = _Tally(*_count(pnl, var).T)
+    for desk in np.flatnonzero(tally.negatives):
+        _negative_var(var[desk], tally.negatives[desk], found[desk, Fault.NEGATIVE_VAR])
+    for desk in np.flatnonzero(tally.ties):
+        _repeats(pnl[desk], var[desk], found[desk, Fault.REPEATS])
+
+    def whole(desk: np.intp, fault: Fault, count: np.ndarray, size: float) -> None:
+        found[desk, fault] = tally.first[desk], tally.last[desk], count[desk], size
+
+    moves = np.minimum(tally.profits + tally.losses, tally.held - tally.ties)
+    is_varied = moves >= _FEWEST_FOR_A_SHAPE
+    is_level = is_varied & (tally.steps < smooth * tally.spread)
+    for desk in np.flatnonzero(is_level):
+        whole(desk, Fault.LEVEL, tally.held, tally.steps[desk] / tally.spread[desk])
+    for desk in np.flatnonzero(is_varied & ~is_level & (tally.losses == 0)):
+        whole(desk, Fault.NEVER_A_LOSS, tally.profits, 0.0)
+    for desk in np.flatnonzero(~is_level & (tally.jumps > 0)):
+        _var_jumps(pnl[desk], var[desk], found[desk, Fault.VAR_JUMP])
+
+    # Each fault of size explains those after it.
+    is_open = ~is_level & (found[:, Fault.VAR_JUMP, COUNT] == 0)
+    is_mostly_off = (tally.small > 0.7 * tally.pairs) | (tally.large > 0.5 * tally.pairs)
+    is_scaled = is_open & (tally.pairs >= _FEWEST_DAYS) & is_mostly_off
+    for desk in np.flatnonzero(is_scaled):
+        is_small = tally.small[desk] > tally.large[desk]
+        fault = Fault.PNL_TOO_SMALL if is_small else Fault.PNL_TOO_LARGE
+        whole(desk, fault, tally.pairs, _typical_ratio(pnl[desk], var[desk]))
+    is_open &= ~is_scaled
+    for desk in np.flatnonzero(is_open & (tally.spikes > 0)):
+        _spikes(pnl[desk], var[desk], found[desk, Fault.PNL_SPIKE])
+    for desk in np.flatnonzero(is_open & (tally.longest_tiny_run >= 3)):
+        counts = int(tally.tiny[desk]), int(tally.pairs[desk])
+        _tiny_runs(pnl[desk], var[desk], *counts, found[desk, Fault.TINY_RUN])
+
+
+class _Tally(NamedTuple):
+    """By desk. `pairs` are the days with a P&L and a VaR, of which the next four are parts."""
+
+    first: np.ndarray
+    last: np.ndarray
+    held: np.ndarray
+    profits: np.ndarray
+    losses: np.ndarray
+    ties: np.ndarray
+    jumps: np.ndarray
+    negatives: np.ndarray
+    pairs: np.ndarray
+    small: np.ndarray
+    tiny: np.ndarray
+    large: np.ndarray
+    spikes: np.ndarray
+    longest_tiny_run: np.ndarray
+    steps: np.ndarray
+    spread: np.ndarray
+    """The sums of squares of the P&L's daily changes, and of its distances from its mean."""
+
+
+_TALLIES = len(_Tally._fields)
 
 
 @compiled
-def _scan_desk(pnl: np.ndarray, var: np.ndarray, smooth: float, found: np.ndarray) -> None:
-    pairs = small = tiny = large = profits = losses = ties = jumps = negatives = spikes = 0
-    first, last, origin = -1, -1, 0.0
-    before = var_before = np.nan
-    total = squares = steps = 0.0
-    held = 0
-    for day in range(len(pnl)):
-        value, bound = pnl[day], var[day]
-        if bound > 0:
-            jumps += bound >= _JUMP * var_before or _JUMP * bound <= var_before
-            var_before = bound
-        negatives += bound < 0
-        if not np.isfinite(value):
-            continue
-        if first < 0:
-            first, origin, before = day, value, value
-        else:
-            ties += value == before and value != 0
-        last, held = day, held + 1
-        total += value - origin
-        squares += (value - origin) ** 2
-        steps += (value - before) ** 2
-        before = value
-        profits += value > 0
-        losses += value < 0
-        if value != 0 and bound > 0:
-            size = abs(value)
-            pairs += 1
-            small += _SMALL * size < bound
-            tiny += _TINY * size < bound
-            large += size > _LARGE * bound
-            spikes += size >= _SPIKE * bound
-    if negatives:
-        _negative_var(var, negatives, found[Fault.NEGATIVE_VAR.value])
-    if ties:
-        _repeats(pnl, var, found[Fault.REPEATS.value])
-    spread = squares - total**2 / max(held, 1)
-    is_varied = min(profits + losses, held - ties) >= _FEWEST_FOR_A_SHAPE
-    if is_varied and steps < smooth * spread:
-        _note(found[Fault.LEVEL.value], first, last, held, steps / spread)
-        return
-    if is_varied and losses == 0:
-        _note(found[Fault.NEVER_A_LOSS.value], first, last, profits, 0.0)
-    if jumps:
-        _var_jumps(pnl, var, found[Fault.VAR_JUMP.value])
-    if found[Fault.VAR_JUMP.value, COUNT]:
-        return
-    if pairs >= _FEWEST_DAYS and (small > 0.7 * pairs or large > 0.5 * pairs):
-        fault = Fault.PNL_TOO_SMALL.value if small > large else Fault.PNL_TOO_LARGE.value
-        _note(found[fault], first, last, pairs, _typical_ratio(pnl, var))
-        return
-    if spikes:
-        _spikes(pnl, var, found[Fault.PNL_SPIKE.value])
-    if tiny >= 3:
-        _tiny_runs(pnl, var, tiny, pairs, found[Fault.TINY_RUN.value])
+def _count(pnl: np.ndarray, var: np.ndarray) -> np.ndarray:
+    """(desk, field of `_Tally`)."""
+    tallies = np.empty((len(pnl), _TALLIES))
+    for desk in range(len(pnl)):
+        pairs = small = tiny = large = profits = losses = ties = jumps = negatives = spikes = 0
+        first, last, held, run, longest, origin = -1, -1, 0, 0, 0, 0.0
+        before = var_before = np.nan
+        total = squares = steps = 0.0
+        values, bounds = pnl[desk], var[desk]
+        for day in range(len(values)):
+            value, bound = values[day], bounds[day]
+            if bound > 0:
+                jumps += bound >= _JUMP * var_before or _JUMP * bound <= var_before
+                var_before = bound
+            negatives += bound < 0
+            if not np.isfinite(value):
+                continue
+            if first < 0:
+                first, origin, before = day, value, value
+            else:
+                ties += value == before and value != 0
+            last, held = day, held + 1
+            total += value - origin
+            squares += (value - origin) * (value - origin)
+            steps += (value - before) * (value - before)
+            before = value
+            profits += value > 0
+            losses += value < 0
+            if value != 0 and bound > 0:
+                size = abs(value)
+                pairs += 1
+                small += _SMALL * size < bound
+                run = run + 1 if _TINY * size < bound else 0
+                tiny += run > 0
+                longest = run if run > longest else longest
+                large += size > _LARGE * bound
+                spikes += size >= _SPIKE * bound
+        out = tallies[desk]
+        out[0], out[1], out[2], out[3], out[4], out[5] = first, last, held, profits, losses, ties
+        out[6], out[7], out[8], out[9], out[10] = jumps, negatives, pairs, small, tiny
+        out[11], out[12], out[13], out[14] = large, spikes, longest, steps
+        out[15] = squares - total * total / (held if held else 1)
+    return tallies
 
 
 @compiled
@@ -128,7 +176,7 @@ def _typical_ratio(pnl: np.ndarray, var: np.ndarray) -> float:
 
 
 @compiled
-def _negative_var(var: np.ndarray, negatives: int, found: np.ndarray) -> None:
+def _negative_var(var: np.ndarray, negatives: float, found: np.ndarray) -> None:
     """A true VaR can drift below zero. One whose sign has turned keeps its size."""
     before, is_turned, usual = np.nan, False, _mean_size(var)
     for day in range(len(var)):

@@ -52,6 +52,8 @@ class DateBlock:
     pnl: np.ndarray
     """(desk, date)"""
     place: str
+    may_rest: np.ndarray | None = None
+    """(desk, date): where a holiday explains a P&L without a vector, or the reverse."""
 
     def read(self) -> np.ndarray:
         with decoding(self.place):
@@ -69,7 +71,10 @@ def score_dates(block: DateBlock, groups: list[np.ndarray], options: JointOption
     for date, pnl in enumerate(block.pnl.T):
         vectors = np.full((models, len(pnl), scenarios), np.nan)
         vectors[:, block.rows] = stored[date]
-        trades = ~np.isnan(pnl) | ~np.isnan(vectors).all(axis=(0, 2))
+        has_pnl, has_vector = ~np.isnan(pnl), ~np.isnan(vectors).all(axis=(0, 2))
+        trades = has_pnl | has_vector
+        if block.may_rest is not None:
+            trades &= (has_pnl & has_vector) | ~block.may_rest[:, date]
         for group, desks in enumerate(groups):
             if (trading := desks[trades[desks]]).size:
                 cells = JointScores(*(each[group, ..., date] for each in days))

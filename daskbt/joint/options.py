@@ -9,7 +9,7 @@ from daskbt.errors import unknown_name
 from daskbt.options import CommaList, Options
 from daskbt.scenarios.options import ScenarioOptions
 from daskbt.statistics.options import ALL, BacktestOptions
-from daskbt.tables.options import TableOptions
+from daskbt.tables.options import DatingOptions, TableOptions
 
 SCORES = (
     *("energy", "variogram", "tw_energy", "tw_variogram"),
@@ -69,7 +69,7 @@ class JointOptions(Options):
         return SCORES if ALL in names or not names else tuple(dict.fromkeys(names))
 
 
-class JointSettings(ClusterOptions, TableOptions, _Shared, JointOptions):  # type: ignore[misc]
+class JointSettings(ClusterOptions, DatingOptions, TableOptions, _Shared, JointOptions):  # type: ignore[misc]
     """Everything that `joint_tables` can be told."""
 
     @property

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from daskbt.cube.blocks import BLOCK_BYTES
@@ -27,6 +28,7 @@ from daskbt.tables.sheet import Sheet
 # Short blocks spread a year over many workers, and each still repays its task.
 _MOST_DATES = 16
 _DIMS = ("model", "desk", "date", "scenario")
+_VECTOR_DATE, _MAY_REST = "vector_date", "may_rest"
 
 
 @dataclass(frozen=True)
@@ -38,15 +40,21 @@ class JointInput:
 
     def blocks(self) -> Iterator[tuple[np.ndarray, DateBlock]]:
         """Each block, after the positions of its dates in the window."""
-        dates, desks = (self.realised.indexes[dim] for dim in ("date", "desk"))
+        desks = self.realised.indexes["desk"]
+        dates = pd.Index(self.realised.get(_VECTOR_DATE, self.realised["date"]).to_numpy())
         pnl = self.realised["pnl"].transpose("desk", "date").to_numpy().astype(np.float64)
+        may_rest = self.realised[_MAY_REST].to_numpy() if _MAY_REST in self.realised else None
+
+        def block(vectors: xr.Variable, rows: np.ndarray, at: np.ndarray) -> DateBlock:
+            rests = None if may_rest is None else may_rest[:, at]
+            return DateBlock(vectors, rows, pnl[:, at], self.place, rests)
+
         if (unread := self.vectors.unread) is None:
             for span in self.vectors.spans:
                 if (at := dates.get_indexer(span.dates))[0] >= 0 and (parts := list(span.blocks)):
                     names, values = zip(*parts, strict=True)
                     vectors = xr.Variable(_DIMS, np.concatenate(values, axis=1))
-                    rows = desks.get_indexer(np.concatenate(names))
-                    yield at, DateBlock(vectors, rows, pnl[:, at], self.place)
+                    yield at, block(vectors, desks.get_indexer(np.concatenate(names)), at)
             return
         stored = self.vectors.realised.indexes
         rows, at = desks.get_indexer(stored["desk"]), dates.get_indexer(stored["date"])
@@ -54,7 +62,7 @@ class JointInput:
         step = int(np.clip(BLOCK_BYTES // (8 * unread.size // len(at)), 1, _MOST_DATES))
         for start in range(0, len(wanted), step):
             some = wanted[start : start + step]
-            yield at[some], DateBlock(unread.isel(date=some), rows, pnl[:, at[some]], self.place)
+            yield at[some], block(unread.isel(date=some), rows, at[some])
 
 
 @contextmanager
@@ -64,12 +72,14 @@ def open_joint(source: Any, settings: JointSettings) -> Iterator[JointInput]:
         vectors = stack.enter_context(opened)
         realised = vectors.realised
         if settings.realised_pnl:
-            realised = with_pnl_table(realised, place, Location.of(settings.realised_pnl), settings)
+            table = Location.of(settings.realised_pnl)
+            realised = with_pnl_table(realised, place, table, settings, settings.is_day_before)
         if "pnl" not in realised:
             raise InputError(
                 f"{place} holds scenario vectors but no realised P&L. "
                 "Give it pnl, or add --realised-pnl TABLE."
             )
+        realised = _after_their_vectors(realised) if settings.is_day_before else realised
         yield JointInput(place, vectors, _window(realised, place, settings).sortby("desk"))
 
 
@@ -109,6 +119,19 @@ def _factors_as_desks(sheet: Sheet) -> Sheet:
         return sheet
     named = ["desk" if snake_case(h) in ("factor", "risk_factor") else h for h in sheet.headers]
     return replace(sheet, headers=named)
+
+
+def _after_their_vectors(realised: xr.Dataset) -> xr.Dataset:
+    """Each P&L meets the vectors of the bank's date before. Older ones have other scenarios."""
+    is_weekday = realised["date"].dt.dayofweek < 5
+    realised = realised.isel(date=(is_weekday | realised["pnl"].notnull().any("desk")).to_numpy())
+    lacks = realised["pnl"].isnull().transpose("desk", "date").to_numpy()
+    return realised.isel(date=slice(1, None)).assign(
+        {
+            _VECTOR_DATE: ("date", realised["date"].to_numpy()[:-1]),
+            _MAY_REST: (("desk", "date"), lacks[:, 1:] | lacks[:, :-1]),
+        }
+    )
 
 
 def _window(realised: xr.Dataset, place: str, settings: JointSettings) -> xr.Dataset:

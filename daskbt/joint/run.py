@@ -83,6 +83,7 @@ def _results(source: Any, settings: JointSettings) -> JointResults:
         "settings": {
             **settings.comparing.model_dump(mode="json", exclude_unset=True),
             **JointOptions.within(settings).model_dump(mode="json"),
+            "forecasts_dated": settings.forecasts_dated,
         },
         "notices": [*said, *notices_of(days, names, settings)],
     }

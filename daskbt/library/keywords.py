@@ -146,7 +146,12 @@ class SharedKeywords(TypedDict, total=False):
 
 
 class JointKeywords(
-    ClusterKeywords, TableKeywords, SharedKeywords, JointOptionsKeywords, total=False
+    ClusterKeywords,
+    DatingKeywords,
+    TableKeywords,
+    SharedKeywords,
+    JointOptionsKeywords,
+    total=False,
 ):
     pass
 

@@ -225,6 +225,25 @@ def test_the_command_reads_every_layout_alike(daskbt, vectors, tmp_path, layout)
         assert_frame_equal(written.sort(keys), table.sort(keys))
 
 
+@pytest.mark.parametrize("layout", ["dataset", "table", "separate pnl"])
+def test_vectors_dated_the_day_before_meet_the_next_pnl(vectors, tmp_path, layout):
+    early = vectors.assign(scenario_pnl=vectors["scenario_pnl"].shift(date=-1)).copy(deep=True)
+    # A holiday of one desk, and a vector that another has lost.
+    early["pnl"][0, 10] = early["scenario_pnl"][:, 0, 10] = np.nan
+    vectors["pnl"][0, 10:12] = vectors["scenario_pnl"][:, 0, 10:12] = np.nan
+    early["scenario_pnl"][:, 1, 20] = vectors["scenario_pnl"][:, 1, 21] = np.nan
+    source, settings = early if layout == "dataset" else as_table(early), {}
+    if layout == "separate pnl":
+        settings["realised_pnl"] = str(tmp_path / "pnl.csv")
+        early["pnl"].to_series().to_csv(settings["realised_pnl"])
+        source = early.drop_vars("pnl").isel(date=slice(-1))
+    results = joint(source, forecasts_dated="day_before", **settings)
+    assert bank(results, score="energy")["n"].to_list() == [DAYS - 2] * 2
+    assert "not scored on 1 date" in results.record["notices"][-1]
+    for name, table in joint(vectors.isel(date=slice(1, None))).tables.items():
+        assert_frame_equal(results.tables[name], table, check_row_order=False)
+
+
 def test_what_cannot_be_scored_is_refused(daskbt, vectors, tmp_path):
     (tmp_path / "var.csv").write_text("date,pnl,var_99\n2026-01-05,1,2\n")
     no_pnl = saved(vectors.drop_vars("pnl"), tmp_path / "bare.zarr")

@@ -133,8 +133,7 @@ class Site:
         rows = self.bank[(self.bank["desk"] == desk) & (self.bank["date"] == date)]
         file = self.folder / "correction.csv"
         rows[["date", "desk", *columns]].to_csv(file, index=False)
-        dating = ("--forecasts-dated", "day_before")
-        self.command("ingest", self.folder / "store", file, "--restate", "--reason", "Fix", *dating)
+        self.command("ingest", self.folder / "night.yaml", file, "--restate", "--reason", "Fix")
         self.night(tonight, "--since", date.date())
 
 

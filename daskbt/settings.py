@@ -68,7 +68,7 @@ def load_settings(
         if len(source) > 1:
             return kind.parse({**(defaults or {}), "input": tuple(source), **given})
         (source,) = source
-    if not source.lower().endswith((".yaml", ".yml")):
+    if not is_settings_file(source):
         return kind.parse({**(defaults or {}), "input": source, **given})
     path = Path(source)
     written = {
@@ -79,6 +79,10 @@ def load_settings(
         return kind.parse({**(defaults or {}), **written, **given})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def is_settings_file(name: str) -> bool:
+    return name.lower().endswith((".yaml", ".yml"))
 
 
 def _is_path(kind: type[Options], name: str) -> bool:

@@ -27,10 +27,11 @@ def ingest(store: str, files: tuple[str, ...], **flags: Any) -> None:
     """Add tables, scenario vectors or Zarr cubes to a store.
 
     The store is made if it is not there. All the files become one new version, or none does.
+    STORE may be the YAML file of a night. The files then go into its store, read as it reads them.
     """
-    from daskbt.job.ingest import ingest_files
+    from daskbt.night.by_hand import ingest_by_hand
 
-    ingested = ingest_files(store, files, IngestSettings.parse(flags))
+    ingested = ingest_by_hand(store, files, flags)
     for notice in ingested.notices:
         click.echo(f"Notice: {notice}", err=True)
     click.echo(str(ingested))

@@ -7,7 +7,6 @@ import pandas as pd
 import polars as pl
 
 from daskbt.errors import InputError, RunError, counted, some
-from daskbt.job.ingest import ingest_files
 from daskbt.library.calls import Place, as_settings, public, tell, working
 from daskbt.library.frames import to_pandas
 from daskbt.library.keywords import (
@@ -18,6 +17,7 @@ from daskbt.library.keywords import (
     VersionKeywords,
     WithdrawKeywords,
 )
+from daskbt.night.by_hand import ingest_by_hand
 from daskbt.settings import IngestSettings
 from daskbt.storage.location import Location
 from daskbt.store import amending, journal, plain
@@ -46,7 +46,8 @@ def ingest(store: Place, *sources: Any, **settings: Unpack[IngestKeywords]) -> i
     Parameters
     ----------
     store
-        Its folder or s3:// address.
+        Its folder or s3:// address. Or the YAML file of a night, whose store and settings are
+        then used.
     *sources
         Frames, dicts of columns, Datasets, or anything that `daskbt ingest` takes. Each needs
         real dates.
@@ -72,9 +73,9 @@ def ingest(store: Place, *sources: Any, **settings: Unpack[IngestKeywords]) -> i
         for source in sources
         for each in (source if isinstance(source, list | tuple) else [source])
     ]
-    options = IngestSettings.parse(as_settings(IngestSettings, settings))
+    flags = as_settings(IngestSettings, settings)
     with working():
-        done = ingest_files(store, [_frame_if_dict(each) for each in given], options)
+        done = ingest_by_hand(store, [_frame_if_dict(each) for each in given], flags)
     tell(done.notices)
     return dataclasses.replace(done, notices=list(map(in_keywords, done.notices)))
 

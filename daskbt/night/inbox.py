@@ -10,13 +10,13 @@ from collections.abc import Sequence
 
 from daskbt.cluster.logs import announce, without_credentials
 from daskbt.errors import InputError, some
+from daskbt.night.by_hand import how_to_restate
 from daskbt.storage.location import File, Location
 from daskbt.storage.transfers import write_files
 from daskbt.store.history import History
-from daskbt.store.ingest import ADD_RESTATE, Clash, ingest
+from daskbt.store.ingest import Clash, ingest
 from daskbt.store.options import IngestOptions
 
-_BY_HAND = "take it in by hand: daskbt ingest STORE FILE --restate --reason WHY"
 _RECEIPTS = ".receipts"
 _UNFINISHED = ("*.tmp", "*.part", "*.partial", "*.filepart", "*.crdownload", "_temporary")
 _NOT_DATA = (
@@ -51,8 +51,8 @@ def ingest_arrivals(
                 batches[:0] = names[: len(names) // 2], names[len(names) // 2 :]
                 continue
             if isinstance(error, Clash):
-                # On a night, --restate would let in every waiting file, with no reason kept.
-                error.args = (str(error).replace(ADD_RESTATE, _BY_HAND),)
+                remedy = how_to_restate(store, sorted(error.clashes.sources), options)
+                error.args = Clash.of(error.cause, error.clashes, remedy).args
             if not set_aside:
                 raise
             refused[names[0]] = without_credentials(str(error))

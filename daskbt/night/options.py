@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from daskbt.errors import InputError
 from daskbt.options import PATH, REPEATED, CommaList
-from daskbt.settings import RunSettings
+from daskbt.settings import IngestSettings, RunSettings
 from daskbt.storage.database import is_database
 from daskbt.store.options import IngestOptions
 
@@ -17,7 +17,7 @@ _Addresses = Annotated[
 ]
 
 
-class NightSettings(RunSettings, IngestOptions):
+class NightSettings(RunSettings, IngestSettings):
     heading = "The night"
 
     input: str = Field(

@@ -29,12 +29,26 @@ from daskbt.store.records import Changes, Contents, Partition, Version
 
 Place = str | os.PathLike[str] | Location
 
-ADD_RESTATE = "add --restate"
 _A_CENTURY = 26_000
 
 
 class Clash(InputError):
     """An ingest would change stored values, and has no leave to."""
+
+    cause: str
+    clashes: Clashes
+
+    @classmethod
+    def of(cls, cause: str, clashes: Clashes, remedy: str = "add --restate") -> "Clash":
+        unlisted = clashes.count - len(clashes.listed)
+        lines = [*clashes.listed, *([f"and {unlisted:,} more"] if unlisted else [])]
+        error = cls(
+            f"{cause} Nothing was ingested. If it is a correction, {remedy}.\n"
+            + "".join(f"  {line}\n" for line in lines)
+            + f"Given by {some(sorted(clashes.sources), CLASHES_LISTED)}."
+        )
+        error.cause, error.clashes = cause, clashes
+        return error
 
 
 @dataclass(frozen=True)
@@ -142,15 +156,9 @@ def _open_from(base: Contents, options: IngestOptions) -> str:
 
 
 def _clash_error(store: Location, clashes: Clashes, open_from: str) -> Clash:
-    unlisted = clashes.count - len(clashes.listed)
-    lines = [*clashes.listed, *([f"and {unlisted:,} more"] if unlisted else [])]
     when = "" if open_from == NEVER else f" before {open_from}, where restate_within ends"
-    return Clash(
-        f"This would change {counted(clashes.count, 'stored value')} in {store}{when}. "
-        f"Nothing was ingested. If it is a correction, {ADD_RESTATE}.\n"
-        + "".join(f"  {line}\n" for line in lines)
-        + f"Given by {some(sorted(clashes.sources), CLASHES_LISTED)}."
-    )
+    cause = f"This would change {counted(clashes.count, 'stored value')} in {store}{when}."
+    return Clash.of(cause, clashes)
 
 
 def _check_result(merge: Merge, found: DeliveryDiff) -> None:

@@ -29,7 +29,7 @@ class Advice(InputError):
         self.cause, self.settings, self.caveat = cause, dict(settings), caveat
 
     def __str__(self) -> str:
-        arguments = _COMMAND_LINE.get()
+        arguments = command_line()
         if arguments is None:
             return self._adding(shlex.join(as_flags(self.settings)))
         command = ["daskbt", *_without(arguments, self.settings), *as_flags(self.settings)]
@@ -67,6 +67,11 @@ def in_keywords(text: str) -> str:
         return f"{name}={value if value.isdigit() else repr(value.strip(chr(39)))}"
 
     return _FLAG.sub(keyword, text)
+
+
+def command_line() -> Sequence[str] | None:
+    """The arguments of the command that is running, if one is."""
+    return _COMMAND_LINE.get()
 
 
 @contextmanager

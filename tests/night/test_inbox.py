@@ -1,5 +1,6 @@
 import errno
 import os
+import shlex
 import shutil
 
 import polars as pl
@@ -114,4 +115,22 @@ def test_a_clash_names_its_file_among_the_nights_arrivals(site, night, row):
     refused = night(WEDNESDAY)
     assert refused.code == 2
     assert refused.err.endswith(f"Given by {site.inbox / 'second.csv'}.\n")
-    assert "take it in by hand: daskbt ingest STORE FILE --restate --reason" in refused.err
+    assert f"`daskbt ingest {site.config} {site.inbox / 'second.csv'} --restate" in refused.err
+
+
+@pytest.mark.parametrize("is_a_flag", [False, True])
+def test_the_printed_ingest_reads_a_correction_as_the_night_does(daskbt, site, night, is_a_flag):
+    flags = ["--scale", "var_99=0.01", "--scenario-levels", "0.9,0.99"] * is_a_flag
+    site.config.write_text(site.config.read_text() + "scale: var_99=0.01\n" * (not is_a_flag))
+    assert night(DATES[-4], *flags).code == 0
+    before = site.exceptions("latest")
+    (site.inbox / "it's late.csv").write_text(f"date,desk,pnl,var_99\n{DATES[3]},Rates,-9,100\n")
+    printed = night(DATES[-4], *flags).err.split("`")[1]
+    assert daskbt(*shlex.split(printed)[1:]).code == 0
+    assert night(DATES[-4], *flags).code == 0
+    assert site.exceptions("latest") == before | {"Rates": before["Rates"] + 1}
+
+
+def test_a_settings_file_that_is_not_there_is_named(daskbt, site):
+    done = daskbt("ingest", site.config.with_name("nigth.yaml"), site.inbox / "history.csv")
+    assert "nigth.yaml, so that was taken for the name of a store" in done.err

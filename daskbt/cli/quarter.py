@@ -3,12 +3,10 @@
 from typing import Any
 
 import click
-from pydantic import Field, create_model
 
 from daskbt.cli.flags import WithHeadings, flags_from
 from daskbt.cluster.options import ClusterOptions
-from daskbt.night.options import NightSettings
-from daskbt.quarter.options import QuarterOptions, QuarterSettings
+from daskbt.quarter.options import QuarterOptions, QuarterSettings, with_a_nights_keys
 from daskbt.settings import load_settings
 from daskbt.sources import SourceOptions
 
@@ -20,13 +18,6 @@ _FLAGS = (
     *SourceOptions.model_fields,
     *ClusterOptions.model_fields,
 )
-
-
-def _with_a_nights_keys() -> type[QuarterSettings]:
-    """So that the night's config serves, and the pack has the night's calendar and waivers."""
-    others = NightSettings.model_fields.keys() - QuarterSettings.model_fields.keys()
-    unused: dict[str, Any] = {name: (Any, Field(None, exclude=True)) for name in others}
-    return create_model("QuarterSettings", __base__=QuarterSettings, **unused)
 
 
 @click.command(cls=WithHeadings)
@@ -42,7 +33,7 @@ def quarter(source: str, **flags: Any) -> None:
     from daskbt.quarter.document import DOCUMENT
     from daskbt.quarter.run import run_quarter
 
-    settings = load_settings(_with_a_nights_keys(), source, flags)
+    settings = load_settings(with_a_nights_keys(), source, flags)
     with logging_as(settings.log):
         pack = run_quarter(settings)
         for notice in pack.record["notices"]:

@@ -207,7 +207,7 @@ class RunKeywords(
     pass
 
 
-class NightKeywords(RunKeywords, IngestOptionsKeywords, total=False):
+class NightKeywords(RunKeywords, IngestKeywords, total=False):
     inbox: Place | None
     feeds: str | Sequence[str] | None
     lag: int | None

@@ -22,7 +22,7 @@ from daskbt.library.frames import Tables
 from daskbt.library.keywords import JointKeywords, QuarterKeywords
 from daskbt.library.series import table_of
 from daskbt.quarter import run as quarter
-from daskbt.quarter.options import QuarterSettings
+from daskbt.quarter.options import QuarterSettings, with_a_nights_keys
 from daskbt.storage.location import Location
 from daskbt.tables.advice import in_keywords
 
@@ -51,7 +51,7 @@ def run_quarter(source: Any, **settings: Unpack[QuarterKeywords]) -> Pack:
     Parameters
     ----------
     source
-        Anything that `open_cube` takes, or a YAML file of settings that names the input.
+        Anything that `open_cube` takes, or a YAML file that names the input, such as the night's.
     **settings
         The command's flags, as keywords. `quarter` is required. Without `out`, the files last as
         long as the result does.
@@ -69,7 +69,7 @@ def run_quarter(source: Any, **settings: Unpack[QuarterKeywords]) -> Pack:
     Timestamp('2026-09-30 00:00:00')
     """
     source = table_of(source, {}, [])
-    options, in_memory, temporary = settings_of_job(QuarterSettings, source, settings)
+    options, in_memory, temporary = settings_of_job(with_a_nights_keys(), source, settings)
     with working(), logging_as(options.log):
         pack = quarter.run_quarter(options, in_memory)
         tell(pack.record["notices"])

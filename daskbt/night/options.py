@@ -11,6 +11,9 @@ from daskbt.settings import IngestSettings, RunSettings
 from daskbt.storage.database import is_database
 from daskbt.store.options import IngestOptions
 
+OF_FEEDS = frozenset(IngestOptions.model_fields)
+"""With an inbox, these settings say how to read its feeds, and not the store."""
+
 # An address may hold commas.
 _Addresses = Annotated[
     tuple[str, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
@@ -93,5 +96,5 @@ class NightSettings(RunSettings, IngestSettings):
     def for_run(self, **changes: object) -> RunSettings:
         names = self.model_fields_set & RunSettings.model_fields.keys()
         if self.inbox:
-            names -= IngestOptions.model_fields.keys()  # They say how to read feeds, not the store.
+            names -= OF_FEEDS
         return RunSettings.parse({name: getattr(self, name) for name in names} | changes)

@@ -1,11 +1,13 @@
 """Settings of the quarter's pack."""
 
 import re
-from typing import ClassVar
+from functools import cache
+from typing import Any, ClassVar
 
-from pydantic import Field, field_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
 from daskbt.errors import InputError
+from daskbt.night.options import OF_FEEDS, NightSettings
 from daskbt.options import PATH, CommaList, Options
 from daskbt.settings import RunSettings
 
@@ -47,3 +49,18 @@ class QuarterSettings(RunSettings, QuarterOptions):
 
     # The US rule asks for the chance of a P&L that is strictly worse.
     pit_counts_ties: ClassVar[bool] = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_the_night_reads_its_store(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and given.get("inbox")):
+            return given
+        return {name: value for name, value in given.items() if name not in OF_FEEDS}
+
+
+@cache
+def with_a_nights_keys() -> type[QuarterSettings]:
+    """So that the night's config serves, and the pack has the night's calendar and waivers."""
+    others = NightSettings.model_fields.keys() - QuarterSettings.model_fields.keys()
+    unused: dict[str, Any] = {name: (Any, Field(None, exclude=True)) for name in others}
+    return create_model("QuarterSettings", __base__=QuarterSettings, **unused)

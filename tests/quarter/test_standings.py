@@ -1,9 +1,11 @@
 """The assessment: its date, the standings from quarter to quarter, and that it stays frozen."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
+import daskbt as library
 from daskbt.bank.rules import GREEN, RULE_SETS, STANDINGS, standing
 from daskbt.job import parts
 from tests.bank.banks import BETWEEN, BEYOND, blank, quiet_bank
@@ -166,3 +168,16 @@ def test_the_nights_config_serves(pack, tmp_path):
     )
     (tmp_path / "night.yaml").write_text(config)
     assert pack(tmp_path / "night.yaml").of("Bank", "multiplier") == (3.5,)
+
+
+def test_the_nights_settings_for_feeds_are_not_applied_to_its_store(pack, tmp_path):
+    days = pd.bdate_range(end="2026-09-30", periods=260)
+    # Each loss is within its own day's VaR, and beyond that of the day before.
+    var = np.tile([1.0, 3.0], 130)
+    library.ingest(tmp_path / "store", pd.DataFrame({"date": days, "pnl": 1 - var, "var_99": var}))
+    config = tmp_path / "night.yaml"
+    config.write_text("input: store\ninbox: in\nforecasts_dated: day_before\nvar_sign: negative\n")
+    packed = pack(config)
+    assert packed.of("desk", "exceptions_99") == (0,) and "had no effect" not in packed.said
+    in_python = library.run_quarter(config, quarter="2026Q3").tables["quarter"]
+    assert in_python["exceptions_99"].tolist() == [0]

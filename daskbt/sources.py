@@ -2,9 +2,7 @@
 
 import hashlib
 import os
-import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
@@ -14,19 +12,19 @@ from daskbt.cube.blocks import holds_values
 from daskbt.cube.combining import combined
 from daskbt.cube.daily import daily
 from daskbt.cube.validation import checked
-from daskbt.cube.variables import PNL_SOURCES, REQUIRED, notices
+from daskbt.cube.variables import PNL_SOURCES, REQUIRED, notices, said_once
 from daskbt.errors import InputError, some
 from daskbt.scenarios.options import ScenarioOptions
 from daskbt.storage.location import Location
 from daskbt.store import inputs
 from daskbt.store.options import VersionOptions
+from daskbt.tables.advice import Advice
 from daskbt.tables.options import DatingOptions, TableOptions
 
 if TYPE_CHECKING:
     from daskbt.tables.sheet import Sheet
 
-_UNMATCHED = "No column matches"
-_UNREAD = re.compile(r"Columns not read: (.*)\. Give one")
+_PLACES = (str, os.PathLike, Location)
 
 
 class SourceOptions(VersionOptions, ScenarioOptions, DatingOptions, TableOptions):
@@ -37,6 +35,13 @@ class _Opened(NamedTuple):
     cube: xr.Dataset
     place: str
     origin: dict[str, Any]
+    unread: Sequence[str] = ()
+    unmatched: Mapping[str, str] = {}
+    """These two are a table's, as in `Sheet`."""
+
+
+class _NoneHas(InputError):
+    """Of several inputs, none has the P&L, or none the VaR."""
 
 
 def open_source(
@@ -49,10 +54,13 @@ def open_source(
     """
     is_list = isinstance(source, list | tuple) and source and all(map(_is_an_input, source))
     sources = source if is_list else [source]
-    opened = [
-        part for each in sources for part in _open(each, options, () if sources[1:] else required)
-    ]
-    cube, _, origin = opened[0] if len(opened) == 1 else _together(opened, required)
+    each_needs = () if sources[1:] else required
+    try:
+        opened = [part for each in sources for part in _open(each, options, each_needs)]
+        cube, _, origin, *_ = opened[0] if len(opened) == 1 else _together(opened, required)
+    except (Advice, _NoneHas) as error:
+        is_several = len(sources) > 1 or options.sheet == "*"
+        raise (is_several and _shared_advice(sources, options, required)) or error from None
     if options.store_version not in (None, *(each.origin["version"] for each in opened)):
         raise InputError(
             f"{origin['location'] or 'The input'} is not a store, so it has no version "
@@ -71,10 +79,26 @@ def open_source(
     return cube.assign_attrs(notices=list(dict.fromkeys(said)), source=origin)
 
 
+def _shared_advice(
+    sources: Sequence[Any], options: SourceOptions, required: Sequence[str]
+) -> Advice | None:
+    """Tables of one layout, such as a sheet for each desk, are all mended by the same settings."""
+    from daskbt.tables.reader import advice_on
+
+    found = []
+    for source in sources:
+        origin = inputs.origin_of(source) if isinstance(source, _PLACES) else None
+        if not isinstance(origin, Location) or inputs.kind_of(origin) != "table":
+            return None
+        with inputs.sheets_of(origin, options, None) as sheets:
+            found += [advice_on(sheet, options, required) for sheet in sheets]
+        if not all(each and found[0] and each.settings == found[0].settings for each in found):
+            return None
+    return found[0]
+
+
 def _is_an_input(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike | Location | xr.Dataset) or inputs.is_a_frame(
-        source
-    )
+    return isinstance(source, (*_PLACES, xr.Dataset)) or inputs.is_a_frame(source)
 
 
 def _lacking(cube: xr.Dataset, required: Sequence[str]) -> list[str]:
@@ -95,7 +119,7 @@ def _about_the_last_date(cube: xr.Dataset) -> list[str]:
 
 
 def _open(source: Any, options: SourceOptions, required: Sequence[str]) -> list[_Opened]:
-    if isinstance(source, str | os.PathLike | Location):
+    if isinstance(source, _PLACES):
         return _open_origin(inputs.origin_of(source), options, required)
     if isinstance(source, xr.Dataset):
         return [_Opened(source, "A Dataset", inputs.provenance(None, "dataset"))]
@@ -137,9 +161,11 @@ def _read(
 
     origin = origin | {"sha256": origin["sha256"] or sheet.sha256}
     if not holds_vectors(sheet, options):
-        return _Opened(read_sheet(sheet, options, required), sheet.place, origin)
+        cube = read_sheet(sheet, options, required)
+        return _Opened(cube, sheet.place, origin, sheet.unread, sheet.unmatched)
     cube = inputs.from_vectors(_joined(scenario_parts(sheet, options, required)))
-    return _Opened(cube, sheet.place, origin | {"kind": inputs.kind_read(origin["kind"], cube)})
+    origin |= {"kind": inputs.kind_read(origin["kind"], cube)}
+    return _Opened(cube, sheet.place, origin, sheet.unread, sheet.unmatched)
 
 
 def _together(opened: list[_Opened], required: Sequence[str]) -> _Opened:
@@ -149,17 +175,17 @@ def _together(opened: list[_Opened], required: Sequence[str]) -> _Opened:
     cube = combined([checked(each, ()) for each in cubes], places)
     cube = with_issues(cube, [issue for each in cubes for issue in issues_of(each)])
     # A rule need only match in one of the inputs.
-    unmatched = Counter(text.partition(_UNMATCHED)[2] for each in cubes for text in notices(each))
-    cube.attrs["notices"] = [
-        text
-        for text in notices(cube)
-        if _UNMATCHED not in text or unmatched[text.partition(_UNMATCHED)[2]] == len(cubes)
-    ]
+    needless = {
+        notice
+        for each in opened
+        for entry, notice in each.unmatched.items()
+        if not all(entry in other.unmatched for other in opened)
+    }
+    cube.attrs["notices"] = said_once([text for text in notices(cube) if text not in needless])
     if lacking := _lacking(cube, required):
         name, role = ("P&L", "pnl") if lacking[0] == "pnl" else ("VaR", "var_99")
-        found = (_UNREAD.search(text) for text in notices(cube))
-        unread = some(dict.fromkeys(each[1] for each in found if each))
-        raise InputError(
+        unread = some(dict.fromkeys(repr(header) for each in opened for header in each.unread), 8)
+        raise _NoneHas(
             f"None of {some(places)} has a {name}.{f' Not recognised: {unread}.' * bool(unread)} "
             f"Name its column with --column HEADER={role}, or FILE:HEADER={role} for one file."
         )

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from daskbt.errors import some
+
 if TYPE_CHECKING:  # Slow to import, and `explain` does without.
     import xarray as xr
 
@@ -122,6 +124,19 @@ def desk_kinds(cube: "xr.Dataset") -> np.ndarray:
 def notices(cube: "xr.Dataset") -> list[str]:
     """What a reader assumed or converted on the way to this cube."""
     return list(cube.attrs.get("notices", ()))
+
+
+def said_once(said: list[str]) -> list[str]:
+    """A notice is `file: text`. What three files or more have in common takes one line."""
+    files: dict[str, list[str]] = {}
+    for file, _, text in (each.partition(": ") for each in said):
+        files.setdefault(text, []).append(file)
+
+    def joined(notice: str) -> str:
+        text = notice.partition(": ")[2]
+        return f"{some(files[text])}: {text}" if text and len(files[text]) > 2 else notice
+
+    return list(dict.fromkeys(map(joined, said)))
 
 
 def with_notices(cube: "xr.Dataset", said: list[str]) -> "xr.Dataset":

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from daskbt.cube.variables import DESK_KIND, VARIABLES
+from daskbt.cube.variables import DESK_KIND, VARIABLES, said_once
 from daskbt.errors import counted, some
 from daskbt.storage.location import Location
 from daskbt.store import doubts
@@ -187,7 +187,7 @@ class Merge:
         }
 
     def notices(self, found: DeliveryDiff) -> list[str]:
-        notices = [*self.delivery.notices]
+        notices = said_once(self.delivery.notices)
         if found.outdated_pits:
             notices.append(
                 f"The P&L was restated under {counted(found.outdated_pits, 'stored PIT value')}, "

@@ -109,7 +109,8 @@ class Labels:
                 unread.append(text.position)
         coordinates = self._currencies(desks) | coordinates
         if unread:
-            headers = some((repr(self._sheet.header(position)) for position in sorted(unread)), 8)
+            self._sheet.unread[:] = map(self._sheet.header, sorted(unread))
+            headers = some(map(repr, self._sheet.unread), 8)
             self._sheet.notice(f"Columns not read: {headers}. Give one a role with --column.")
         return coordinates
 

@@ -7,21 +7,20 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from daskbt.cube.levels import percent
-from daskbt.cube.variables import PNL_SOURCES
+from daskbt.cube.variables import PNL_SOURCES, VARIABLES
 from daskbt.errors import InputError, some
-from daskbt.kernels.data_faults import SMOOTH, smoothness
 from daskbt.tables.advice import Advice
+from daskbt.tables.first_rows import FirstRows
 from daskbt.tables.header_facts import facts_of
 from daskbt.tables.header_guesses import labelled_role, role_at_any_horizon
 from daskbt.tables.headers import SHORT_NAMES, plain
 from daskbt.tables.level_names import confidence_levels
 from daskbt.tables.mapping import Assignment, flag
-from daskbt.tables.numbers import NumberReader
 from daskbt.tables.options import TableOptions
-from daskbt.tables.sheet import Sheet, text_of
+from daskbt.tables.sheet import Sheet
+from daskbt.tables.units import given_factors, unconverted_units, units_of
 
 _LOSS = re.compile(
     r"loss|perdid|perte|verlust|perdit|perda|verlies|strat[ay]|forlust|ztrat|zarar|убыт|损失|損失"
@@ -30,8 +29,6 @@ _GAIN = re.compile(
     r"gain|profit|income|earning|result|return|surplus|p ?[&/n] ?l|gewinn|ertrag|ergebnis|winst"
     r"|ganancia|benefic|utile|lucro|ganho|zysk|vinst|zisk|\bkar\b|прибыл|доход|益"
 )
-_FEWEST_VALUES = 20
-_ONE_SIGN = 0.9
 _USUAL_ES_LEVEL = 0.975
 # At 99%, a normal distribution has 1.15, and fatter tails have more.
 _LEAST_ES_OVER_VAR = 1.12
@@ -49,42 +46,6 @@ class _Proposal:
         self.settings[setting] = (*self.settings.get(setting, ()), *entries)
 
 
-class _Columns:
-    """The numbers in a table's first rows: one desk's, if it names several."""
-
-    def __init__(self, sheet: Sheet, keys: dict[str, int], options: TableOptions) -> None:
-        sample = sheet.sample()
-        assert sample is not None
-        for key in keys.keys() - {"date"}:
-            names = text_of(sample[str(keys[key])])
-            sample = sample.filter(names.eq_missing(names.drop_nulls().first()))
-        self._sheet, self._sample, self._mark = sheet, sample, options.decimal_mark
-
-    def __getitem__(self, position: int) -> np.ndarray:
-        reader = NumberReader(replace(self._sheet, notices=[]), self._mark)
-        try:
-            reader.survey(self._sample, position)
-            reader.settle()
-            values = reader.read(self._sample, position)
-        except InputError:
-            values = text_of(self._sample[str(position)]).cast(pl.Float64, strict=False)
-        return np.asarray(values.to_numpy(), float)
-
-    def negative_share(self, position: int) -> float:
-        values = self[position]
-        return float((values < 0).sum() / max((np.abs(values) > 0).sum(), 1))
-
-    def has_one_sign(self, position: int) -> bool:
-        return not 1 - _ONE_SIGN < self.negative_share(position) < _ONE_SIGN
-
-    def is_smooth(self, position: int, limit: float = SMOOTH) -> bool:
-        values = self[position]
-        return np.isfinite(values).sum() >= _FEWEST_VALUES and smoothness(values) < limit
-
-    def is_long(self, position: int) -> bool:
-        return bool(np.isfinite(self[position]).sum() >= _FEWEST_VALUES)
-
-
 def require_columns(
     sheet: Sheet,
     values: dict[int, Assignment],
@@ -92,6 +53,7 @@ def require_columns(
     required: Sequence[str],
     numeric: list[int],
     options: TableOptions | None = None,
+    unnamed_key: tuple[int, str] | None = None,
 ) -> None:
     """Say in one message all that is lacking, so that one more attempt is enough."""
     present = {each.role.name for each in values.values()}
@@ -102,13 +64,25 @@ def require_columns(
         lacking = list(dict.fromkeys([*lacking, "value_at_risk"]))
     levelless = [p for p, e in values.items() if e.role.name in SHORT_NAMES and not e.role.level]
     levelless = [] if "level" in keys else levelless
-    if not lacking and not levelless:
+    options, proposal = options or TableOptions(), _Proposal()
+    if unnamed_key:
+        position, key = unnamed_key
+        header, keys = sheet.header(position), keys | {key: position}
+        proposal.faults.append(f"no {key} column")
+        proposal.add("column", f"{header}={key}")
+        proposal.caveats.append(f"{header!r} seems to be it, as it tells duplicate dates apart.")
+    elif not lacking and not levelless:
         return
-    options = options or TableOptions()
-    proposal, columns = _Proposal(), _Columns(sheet, keys, options)
+    columns = FirstRows(sheet, keys, options)
     free = [position for position in numeric if position not in at_horizon]
     pnl = next((p for p, each in values.items() if each.role.name == "pnl"), None)
-    if "pnl" in lacking:
+    if not required and not values and any(_may_be_a_var(sheet, columns, p) for p in free):
+        # Such a table may be one of several, and hold only forecasts.
+        proposal.faults.append("no P&L column and no VaR column")
+        proposal.by_hand.append(
+            "--column HEADER=ROLE, where ROLE is var_99 (with the true level), pnl, loss or price"
+        )
+    elif "pnl" in lacking:
         pnl = _propose_pnl(proposal, sheet, columns, free, values)
         free = [position for position in free if position != pnl]
     if "value_at_risk" in lacking:
@@ -117,12 +91,13 @@ def require_columns(
             _propose_horizon(proposal, sheet, columns, at_horizon, pnl)
         else:
             _propose_var(proposal, sheet, columns, free, any(e.desk for e in values.values()))
-    every_desk = _Columns(sheet, {}, options)
+    every_desk = FirstRows(sheet, {}, options)
+    factors = _propose_units(proposal, sheet, columns, values, pnl, options)
     for position in levelless:
         proposal.faults.append(f"no level for {sheet.header(position)!r}")
         role, why = (
             _at_99(values[position].role.name),
-            _about_the_level(columns, every_desk, position, pnl),
+            _about_the_level(columns, every_desk, position, pnl, factors),
         )
         if values[position].role.name == "expected_shortfall":
             role, why = _level_of_es(sheet, columns, position, values) or (role, why)
@@ -155,10 +130,14 @@ def _is_forecast(header: str) -> bool:
     return bool(role and role.name in SHORT_NAMES and (facts_of(header).horizon or 1) > 1)
 
 
+def _may_be_a_var(sheet: Sheet, columns: FirstRows, position: int) -> bool:
+    return columns.has_one_sign(position) and not _LOSS.search(plain(sheet.headers[position]))
+
+
 def _propose_pnl(
     proposal: _Proposal,
     sheet: Sheet,
-    columns: _Columns,
+    columns: FirstRows,
     free: list[int],
     values: dict[int, Assignment],
 ) -> int | None:
@@ -202,7 +181,7 @@ def _has_losses_positive(header: str) -> bool:
 
 
 def _total_or_price(
-    columns: _Columns, position: int, values: dict[int, Assignment]
+    columns: FirstRows, position: int, values: dict[int, Assignment]
 ) -> tuple[str, str]:
     """Whichever gives daily changes of the VaR's own size."""
     level = columns[position]
@@ -217,7 +196,7 @@ def _total_or_price(
 
 
 def _propose_var(
-    proposal: _Proposal, sheet: Sheet, columns: _Columns, free: list[int], is_per_desk: bool
+    proposal: _Proposal, sheet: Sheet, columns: FirstRows, free: list[int], is_per_desk: bool
 ) -> None:
     patterns: dict[str, str] = {}
     for position in free:
@@ -242,7 +221,7 @@ def _propose_var(
 
 
 def _propose_horizon(
-    proposal: _Proposal, sheet: Sheet, columns: _Columns, forecasts: list[int], pnl: int | None
+    proposal: _Proposal, sheet: Sheet, columns: FirstRows, forecasts: list[int], pnl: int | None
 ) -> None:
     days = facts_of(sheet.headers[forecasts[0]]).horizon or 1
     named = f"{sheet.header(forecasts[0])!r} is over {days} days"
@@ -265,8 +244,34 @@ def _propose_horizon(
     )
 
 
+def _propose_units(
+    proposal: _Proposal,
+    sheet: Sheet,
+    columns: FirstRows,
+    values: dict[int, Assignment],
+    pnl: int | None,
+    options: TableOptions,
+) -> dict[int, float]:
+    """What each column will be multiplied by, once this advice is taken."""
+    given = given_factors(replace(sheet, notices=[]), options.scale, strict=False)
+    factors = units_of(replace(sheet, notices=[]), values, given).factors
+    var = next((p for p, each in values.items() if each.role.name == "value_at_risk"), None)
+    if factors or pnl is None or var is None or not columns.is_long(pnl):
+        return factors
+    with np.errstate(all="ignore"):
+        logs = np.log(np.abs(columns[var] / columns[pnl]))
+    if not (logs := logs[np.isfinite(logs)]).size:
+        return {}
+    amounts = [p for p, each in values.items() if VARIABLES[each.role.name].is_money]
+    factors = unconverted_units(sheet, amounts, pnl, var, float(np.exp(logs.mean())))
+    if factors:
+        proposal.add("scale", *(f"{sheet.header(p)}={unit:.0f}" for p, unit in factors.items()))
+        proposal.caveats.append("Only some headers state a unit, and the sizes bear it out.")
+    return factors
+
+
 def _propose_sign(
-    proposal: _Proposal, columns: _Columns, values: dict[int, Assignment], options: TableOptions
+    proposal: _Proposal, columns: FirstRows, values: dict[int, Assignment], options: TableOptions
 ) -> None:
     var = [position for position, each in values.items() if each.role.name == "value_at_risk"]
     shares = [columns.negative_share(position) for position in var]
@@ -275,12 +280,17 @@ def _propose_sign(
 
 
 def _about_the_level(
-    columns: _Columns, every_desk: _Columns, position: int, pnl: int | None
+    columns: FirstRows,
+    every_desk: FirstRows,
+    position: int,
+    pnl: int | None,
+    factors: dict[int, float],
 ) -> str:
     said = "No header gives the level: change 99 if it is another."
     if pnl is None or not columns.is_long(pnl) or columns.is_smooth(pnl):
         return said
-    var, loss = np.abs(every_desk[position]), -every_desk[pnl]
+    var, loss = (every_desk[p] * factors.get(p, 1) for p in (position, pnl))
+    var, loss = np.abs(var), -loss
     if not (days := int(np.isfinite(var + loss).sum())) or columns.negative_share(pnl) == 0:
         return said
     return (
@@ -290,7 +300,7 @@ def _about_the_level(
 
 
 def _level_of_es(
-    sheet: Sheet, columns: _Columns, position: int, values: dict[int, Assignment]
+    sheet: Sheet, columns: FirstRows, position: int, values: dict[int, Assignment]
 ) -> tuple[str, str] | None:
     """An ES lies well above the VaR of its own level. One at 97.5% is about the VaR at 99%."""
     names = {p: e.role.level or "99" for p, e in values.items() if e.role.name == "value_at_risk"}

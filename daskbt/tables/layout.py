@@ -9,6 +9,7 @@ import polars as pl
 from daskbt.cube.levels import percent
 from daskbt.cube.variables import DESK_KIND, LEVEL_DIMS, SOLE_DESK, SOLE_MODEL, VARIABLES
 from daskbt.errors import InputError, some
+from daskbt.tables.first_rows import unnamed_key
 from daskbt.tables.further_roles import horizon_of, with_further_roles
 from daskbt.tables.header_guesses import role_at_any_horizon
 from daskbt.tables.headers import GROUPING, SHORT_NAMES, snake_case
@@ -89,7 +90,8 @@ def lay_out(sheet: Sheet, options: TableOptions, required: Sequence[str]) -> Lay
         assigned.pop(keys.pop("level", -1), None)
     free = [position for position in range(len(sheet.headers)) if position not in assigned]
     numeric = [position for position in free if holds_numbers(sample, position)]
-    require_columns(sheet, values, keys, required, numeric, options)
+    unnamed = unnamed_key(sheet, sample, values, keys, free, options)
+    require_columns(sheet, values, keys, required, numeric, options, unnamed)
     units = units_of(sheet, values, factors)
     sheet.issues += conflicts(sheet, values, factors)
     columns = [

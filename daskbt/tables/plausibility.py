@@ -1,6 +1,7 @@
 """Warnings about values that can be read, but are probably not what their headers say."""
 
 import re
+import shlex
 from dataclasses import dataclass, field
 from functools import reduce
 
@@ -8,15 +9,16 @@ import numpy as np
 import xarray as xr
 
 from daskbt.checks.catalogue import Issue
-from daskbt.cube.variables import DESK_KIND
+from daskbt.cube.variables import DESK_KIND, VARIABLES
 from daskbt.errors import some
 from daskbt.tables.headers import CURRENCY_CODES
 from daskbt.tables.layout import Layout
 from daskbt.tables.sheet import Sheet
+from daskbt.tables.units import USUAL_VAR_OVER_PNL, unconverted_units
 
-# Geometric means over that of the P&L. A normal 99% VaR gives 4.4, so a factor of 100 shows.
+# Geometric means over that of the P&L.
 _USUAL_RATIOS = {
-    "value_at_risk": ("VaR", 0.2, 100.0),
+    "value_at_risk": ("VaR", *USUAL_VAR_OVER_PNL),
     "pnl_actual": ("actual P&L", 0.03, 30.0),
     "pnl_theoretical": ("theoretical P&L", 0.03, 30.0),
 }
@@ -57,9 +59,9 @@ class Plausibility:
 
     def warn(self, labels: xr.Dataset, layout: Layout) -> None:
         desks = labels["desk"].to_numpy()
-        for name, (words, least, most) in _USUAL_RATIOS.items():
+        for name in _USUAL_RATIOS:
             if name in self._log_ratios:
-                self._warn_of_units(self._log_ratios[name], words, least, most, desks)
+                self._warn_of_units(name, desks, layout)
         if self._profits >= _FEWEST_PROFITS and not self._losses:
             self.sheet.notice(
                 "The P&L is never negative. If its column holds losses, add --column HEADER=loss."
@@ -81,9 +83,8 @@ class Plausibility:
                 f"{totals[0]!r} counts as a desk. Mark a total in a {DESK_KIND} column."
             )
 
-    def _warn_of_units(
-        self, sums: np.ndarray, words: str, least: float, most: float, desks: np.ndarray
-    ) -> None:
+    def _warn_of_units(self, name: str, desks: np.ndarray, layout: Layout) -> None:
+        sums, (words, least, most) = self._log_ratios[name], _USUAL_RATIOS[name]
         # One night's file says too little about each desk, but enough about all of them.
         is_pooled = not (sums[1] >= _FEWEST_VALUES).any()
         logs, counts = sums.sum(axis=-1, keepdims=True) if is_pooled else sums
@@ -91,7 +92,21 @@ class Plausibility:
         is_odd = (counts >= _FEWEST_VALUES) & ((ratios < least) | (ratios > most))
         if is_odd.any():
             where = "" if is_pooled else f" for {some(map(repr, desks[is_odd.any(axis=0)]))}"
+            ratio = float(np.median(ratios[is_odd]))
+            is_whole_column = name == "value_at_risk" and is_odd[counts >= _FEWEST_VALUES].all()
             self.sheet.notice(
                 f"The P&L and the {words} look to be in different units{where}: the {words} is "
-                f"typically {np.median(ratios[is_odd]):.3g} times the size of the P&L."
+                f"typically {ratio:.3g} times the size of the P&L."
+                + (self._how_to_convert(layout, ratio) if is_whole_column else "")
             )
+
+    def _how_to_convert(self, layout: Layout, ratio: float) -> str:
+        amounts = [column for column in layout.values if VARIABLES[column.variable].is_money]
+        first = {column.variable: column.position for column in reversed(amounts)}
+        if "pnl" not in first or any(column.factor != 1 for column in amounts):
+            return ""
+        pair, positions = (first["pnl"], first["value_at_risk"]), [c.position for c in amounts]
+        units = unconverted_units(self.sheet, positions, *pair, ratio)
+        entries = (shlex.quote(f"{self.sheet.header(p)}={unit:.0f}") for p, unit in units.items())
+        flags = " ".join(f"--scale {entry}" for entry in entries)
+        return flags and f" Only some headers state a unit. To convert those columns, add {flags}."

@@ -14,6 +14,7 @@ from daskbt.cube.levels import percent
 from daskbt.cube.variables import READING, REQUIRED, VARIABLES
 from daskbt.errors import InputError
 from daskbt.storage.location import Location
+from daskbt.tables.advice import Advice
 from daskbt.tables.assembly import Assembler, with_summed_pnl
 from daskbt.tables.files import open_sheet
 from daskbt.tables.frames import open_frame
@@ -60,6 +61,15 @@ def read_sheet(sheet: Sheet, options: TableOptions, required: Sequence[str]) -> 
     # One period for all rows gives one part.
     (cube,) = _parts(sheet, options, required, period=pl.lit(date.min))
     return cube
+
+
+def advice_on(sheet: Sheet, options: TableOptions, required: Sequence[str]) -> Advice | None:
+    """The settings that its columns would need, if it were read alone."""
+    try:
+        lay_out(reshaped(sheet, options, may_invent_dates=False), options, required)
+    except InputError as error:
+        return error if isinstance(error, Advice) else None
+    return None
 
 
 def table_parts(source: Location, options: TableOptions) -> Iterator[xr.Dataset]:

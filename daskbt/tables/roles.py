@@ -69,7 +69,7 @@ def _apply(rule: Rule, sheet: Sheet, assigned: dict[int, Assignment], strict: bo
     if not found and strict:
         raise InputError(f"{sheet.place}: {unknown_name('column', rule.header, sheet.headers)}")
     if not found:
-        sheet.notice(f"No column matches --column {rule.header!r}.")
+        sheet.notice_unmatched("--column", rule.header)
     for position, assignment in found.items():
         if assigned.setdefault(position, assignment) != assignment and "*" not in rule.header:
             raise InputError(f"--column gives {rule.header!r} two roles. Keep one.")

@@ -44,6 +44,10 @@ class Sheet:
     has_blank_rows: bool = False
     """Whether reshaping leaves rows without a value."""
     issues: list[Issue] = field(default_factory=list)
+    unread: list[str] = field(default_factory=list)
+    """The headers of the columns that got no role."""
+    unmatched: dict[str, str] = field(default_factory=dict)
+    """The notice of each `column` or `scale` entry that found no column."""
     sha256: str | None = None
     """Of a query's rows, which have no file to hash."""
 
@@ -76,9 +80,16 @@ class Sheet:
         return None if batch is None or batch.is_empty() else batch
 
     def notice(self, text: str) -> None:
-        named = f"{self.place.rpartition('/')[2]}: {text}"
-        if named not in self.notices:
+        if (named := self._named(text)) not in self.notices:
             self.notices.append(named)
+
+    def notice_unmatched(self, flag: str, header: str) -> None:
+        text = f"No column matches {flag} {header!r}."
+        self.unmatched[text] = self._named(text)
+        self.notice(text)
+
+    def _named(self, text: str) -> str:
+        return f"{self.place.rpartition('/')[2]}: {text}"
 
 
 def text_of(cells: pl.Series) -> pl.Series:

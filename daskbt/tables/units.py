@@ -15,6 +15,9 @@ from daskbt.tables.level_names import confidence_levels
 from daskbt.tables.mapping import Assignment, Rule, entries_for
 from daskbt.tables.sheet import Sheet
 
+USUAL_VAR_OVER_PNL = 0.2, 100.0
+"""As a geometric mean. A normal 99% VaR gives 4.4, so a factor of 100 shows."""
+
 
 @dataclass(frozen=True)
 class Units:
@@ -35,7 +38,7 @@ def given_factors(sheet: Sheet, entries: tuple[str, ...], strict: bool) -> dict[
         if not found and strict:
             raise InputError(f"{sheet.place}: {unknown_name('column', header, sheet.headers)}")
         if not found:
-            sheet.notice(f"No column matches --scale {header!r}.")
+            sheet.notice_unmatched("--scale", header)
         factors = dict.fromkeys(found, factor) | factors
     return factors
 
@@ -60,6 +63,18 @@ def units_of(sheet: Sheet, values: Mapping[int, Assignment], given: Mapping[int,
         f"The headers state different units, which are converted by multiplying {changed}."
     )
     return Units({p: factors.get(p, 1) * stated.get(p, 1) for p in {*stated, *factors}}, 1.0)
+
+
+def unconverted_units(
+    sheet: Sheet, amounts: Collection[int], pnl: int, var: int, ratio: float
+) -> dict[int, float]:
+    """The thousands or millions that only some headers state, if they explain an odd `ratio`."""
+    units = {p: facts_of(sheet.headers[p]).unit or 1.0 for p in (*amounts, pnl, var)}
+    least, most = USUAL_VAR_OVER_PNL
+    is_explained = not least < ratio < most and least < ratio * units[var] / units[pnl] < most
+    if not is_explained or min(units.values()) < 1:
+        return {}
+    return {position: unit for position, unit in units.items() if unit > 1}
 
 
 def convertible(units: Collection[float]) -> bool:

@@ -195,9 +195,30 @@ def loss_in_another_language(folder):
     return (saved(CLEAN.assign(Verlust=-CLEAN["pnl"]).drop(columns="pnl"), folder / "a.csv"),)
 
 
+def desks_under_another_header(folder):
+    return (saved(CLEAN.rename(columns={"desk": "Trading Unit"}), folder / "a.csv"),)
+
+
+def models_under_another_header(folder):
+    other = CLEAN.assign(Engine="new", var_99=CLEAN["var_99"] * 2)
+    return (saved(pd.concat([CLEAN.assign(Engine="live"), other]), folder / "a.csv"),)
+
+
+def only_the_var_names_a_unit(folder):
+    frame = CLEAN.assign(var_99=CLEAN["var_99"] / 1000).rename(columns={"var_99": "VaR (USD k)"})
+    return (saved(frame, folder / "a.csv"),)
+
+
+def file_per_desk_with_other_headers(folder):
+    frame = CLEAN.rename(columns={"pnl": "Gain/Loss", "var_99": "VaR"})
+    return [saved(rows, folder / f"{desk}.csv") for desk, rows in frame.groupby("desk")]
+
+
 @pytest.mark.parametrize(
     "layout",
     [
+        *(desks_under_another_header, models_under_another_header, only_the_var_names_a_unit),
+        file_per_desk_with_other_headers,
         *(ten_day_var, total_under_another_header, loss_in_another_language),
         *(lambda folder: sheet_per_desk(folder)[:1], lambda folder: pnl_by_book(folder)[:2]),
         lambda folder: row_per_measure(folder)[:1],
@@ -210,6 +231,23 @@ def test_following_the_advice_gives_the_clean_result(layout, daskbt, tmp_path):
     assert done.code == 0, done.err
     desks = pd.read_csv(tmp_path / "out" / "desks.csv")
     assert (desks["exceptions_99"].tolist(), set(desks["data_status"])) == (RIGHT, {"ok"})
+
+
+def test_a_unit_that_one_header_states_is_advised_only_where_the_sizes_bear_it_out(tmp_path):
+    for divisor, is_advised in ((1000, True), (1, False), (1e6, False)):
+        frame = CLEAN.assign(var_99=CLEAN["var_99"] / divisor)
+        file = saved(frame.rename(columns={"var_99": "VaR 99% (k)"}), tmp_path / "a.csv")
+        said = " ".join(library.open_cube(file).attrs["notices"])
+        assert ("'VaR 99% (k)=1000'" in said) == is_advised
+
+
+def test_inputs_that_need_different_settings_get_no_guess(tmp_path):
+    pnl = saved(CLEAN[["date", "desk", "pnl"]].assign(Notional=5e6), tmp_path / "a.csv")
+    var = CLEAN[["date", "desk"]].assign(Risk=CLEAN["var_99"])
+    with pytest.raises(InputError, match=r"has a VaR\. Not recognised: 'Notional', 'Risk'"):
+        library.run([pnl, saved(var.assign(capital=1.0), tmp_path / "b.csv")])
+    with pytest.raises(InputError, match=r"no P&L column and no VaR column.*'Risk'\.\nAdd col"):
+        library.run([pnl, saved(var, tmp_path / "b.csv")])
 
 
 def test_advice_in_python_names_keywords(tmp_path):

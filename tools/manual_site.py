@@ -10,6 +10,7 @@ ROOT = Path(__file__).resolve().parents[1]
 # Pages that stand at the top of the checkout, and their names in the site.
 _OUTSIDE = {"README.md": "overview.md", "CONTRIBUTING.md": "contributing.md"}
 _LISTED_PAGE = re.compile(r"^\| \[([^]]+)\]\(([^)]+)\)", re.MULTILINE)
+_TERM = re.compile(r"^\| (.+?) \| (.+) \|$", re.MULTILINE)
 _FORMULA = re.compile(r"^```math\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -39,5 +40,13 @@ def _as_mathml(found):
     return f"<div>{convert(spaced, display='block')}</div>"
 
 
-def on_page_markdown(markdown, **_):
+def _terms_as_headings(glossary):
+    """The search finds sections, so each term becomes one."""
+    rows = glossary.replace("| term | meaning |\n|---|---|\n", "")
+    return _TERM.sub(r"### \1\n\n\2.\n", rows)
+
+
+def on_page_markdown(markdown, page, **_):
+    if page.file.src_uri == "glossary.md":
+        markdown = _terms_as_headings(markdown)
     return _FORMULA.sub(_as_mathml, _with_site_links(markdown))

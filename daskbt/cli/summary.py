@@ -188,6 +188,11 @@ def _zones(summary: Mapping[str, Any], results: Results) -> Iterator[Line]:
         yield Line(f"Basel zones: none ({some(statuses, 2) or 'there are only totals'}).")
     if summary["stale"]:
         yield Line(f"{counted(summary['stale'], 'desk is', 'desks are')} stale.")
+        if summary["changes"].get("new_desk") and results.record["input"]["kind"] == "store":
+            hint = (
+                "If a new desk is a stale one renamed, join their histories with `daskbt rename`."
+            )
+            yield Line(hint, margin="  ")
 
 
 def _attention(results: Results) -> Iterator[Line]:

@@ -18,7 +18,7 @@ from daskbt.report.exception_days import exception_days
 from daskbt.report.story import rules_of, stories
 from daskbt.report.terminal import coloured, outcome, plain, table
 from daskbt.report.unpacking import has_page
-from daskbt.report.vocabulary import COMPARISON_WORDS, deciding_p_value
+from daskbt.report.vocabulary import COMPARISON_WORDS, WEIGHTED_P_VALUE, deciding_p_value
 from daskbt.report.wording import amount, day, number, percent, period, probability, reported_model
 from daskbt.results.results import Results
 from daskbt.statistics.status import OK
@@ -59,6 +59,7 @@ def explanation(
         yield _exceptions(rows["exceptions"])
     if desk["reason"]:
         yield _headline_tests(rows["headline_tests"].to_dicts(), desk["finding"])
+        yield plain(WEIGHTED_P_VALUE, "dim")
     if rows["tests"].height:
         yield _tests(rows["tests"].filter(pl.col("model") == summary["model"]).to_dicts())
     for _, pair in rows["comparisons"].group_by("model", "benchmark", maintain_order=True):

@@ -53,6 +53,7 @@ def stories(desks: pl.DataFrame, changes: pl.DataFrame, summary: Mapping[str, An
         pl.format("The capital multiplier is {}.", pl.col("multiplier").cast(pl.Decimal(6, 2))),
         binding(_attribution()),
         binding(pl.col("standing").cast(pl.String).replace_strict(_STANDINGS, default=None)),
+        binding(_kept_out(rules)),
         _if_any("missing_days", "On {} a P&L or a VaR is missing, which counts as an exception."),
         _if_any(
             "gap_days",
@@ -186,3 +187,11 @@ def _attribution() -> pl.Expr:
     zone = pl.col("pla_zone")
     sentence = "P&L attribution is {}: the risk model's P&L strays from the desk's."
     return pl.when(~zone.is_in(["green", IN_DOUBT])).then(pl.format(sentence, zone))
+
+
+def _kept_out(rules: RuleSet) -> pl.Expr:
+    """Why a desk is on the standardised approach although it fails nothing now."""
+    is_amber = pl.col("pla_zone").is_in(["amber", "yellow", "orange"]) & rules.attribution_binds
+    return pl.when(is_amber, standing="standardised", desk_backtest="pass").then(
+        pl.lit("A desk that is out returns only with a green attribution.")
+    )

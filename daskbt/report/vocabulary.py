@@ -16,6 +16,11 @@ TONES = {"pass": "green", "fail": "red", "standardised": "red", "in doubt": "amb
 
 COMPARISON_WORDS = {"green": "better", "amber": "no clear difference", "red": "worse"}
 
+WEIGHTED_P_VALUE = (
+    "Weighted is the p-value divided by the test's weight, and at most 1. It is also 1 if the "
+    "result does not point to understated risk. The least of them is the desk's p-value."
+)
+
 EVIDENCE_TITLES = {"whole_year": "whole year", "recent_break": "recent break", "data": "data"}
 """Why a desk needs attention."""
 

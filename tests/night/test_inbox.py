@@ -6,6 +6,7 @@ import shutil
 import polars as pl
 import pytest
 
+from daskbt.errors import some
 from tests.night.feeds import DATES, feed
 
 WEDNESDAY = DATES[-3]
@@ -134,3 +135,16 @@ def test_the_printed_ingest_reads_a_correction_as_the_night_does(daskbt, site, n
 def test_a_settings_file_that_is_not_there_is_named(daskbt, site):
     done = daskbt("ingest", site.config.with_name("nigth.yaml"), site.inbox / "history.csv")
     assert "nigth.yaml, so that was taken for the name of a store" in done.err
+
+
+def test_many_files_say_a_thing_once_and_a_renamed_desk_gets_a_hint(site, night):
+    dates = DATES[-4:-1]
+    for date in dates:
+        rows = feed([date]).replace("var_99", "var_99,Trades").replace(",100", ",100,7")
+        (site.inbox / f"{date}.csv").write_text(rows)
+        os.utime(site.inbox / f"{date}.csv", (0, DATES.index(date)))
+    assert "daskbt rename" not in night(DATES[-2]).out
+    unread = [text for text in site.record("latest")["notices"] if "'Trades'" in text]
+    assert [text.split(": ")[1] for text in unread] == [some(f"{d}.csv" for d in dates)]
+    site.deliver("last.csv", DATES[-1:], desks=["Rates", "Bonds"])
+    assert "daskbt rename" in night(DATES[-1]).out

@@ -33,3 +33,9 @@ class LazyArray(BackendArray, ABC):
         unread: Any = indexing.LazilyIndexedArray(self)
         array = indexing.CopyOnWriteArray(unread)
         return xr.Variable(dims, array, encoding={"preferred_chunks": chunks})
+
+
+def as_selection(positions: np.ndarray) -> Selection:
+    """A slice where they are a run, since slices copy many times faster."""
+    is_a_run = positions.size and (positions[1:] - positions[:-1] == 1).all()
+    return slice(positions[0], positions[-1] + 1) if is_a_run else positions

@@ -13,7 +13,7 @@ from daskbt.storage.database import is_database
 from daskbt.storage.location import Location
 from daskbt.store.ingest import Ingested, Place
 from daskbt.store.options import IngestOptions
-from daskbt.tables.advice import as_flags, command_line
+from daskbt.tables.advice import as_flags, command_line, flags_of
 
 _NOT_OF_READING = {"restate", "restate_within", "reason"}
 
@@ -38,12 +38,10 @@ def how_to_restate(store: Location, files: Sequence[str], options: IngestOptions
         return "ingest it by hand with the night's settings, --restate and --reason WHY"
     config = next(filter(is_settings_file, arguments), None)
     typed = {word.partition("=")[0] for word in arguments}
-    reading = {}
-    for name, field in IngestOptions.model_fields.items():
-        value = getattr(options, name)
-        is_typed = as_flags({name: True})[0] in typed
-        if is_typed and name not in _NOT_OF_READING and value not in (None, False, ()):
-            is_list = isinstance(value, tuple) and not field.json_schema_extra
-            reading[name] = ",".join(map(str, value)) if is_list else value
-    words = [config or str(store), *files, *as_flags(reading)]
+    reading = [
+        name
+        for name in IngestOptions.model_fields
+        if name not in _NOT_OF_READING and as_flags({name: True})[0] in typed
+    ]
+    words = [config or str(store), *files, *flags_of(options, reading)]
     return f"take it in by hand with `daskbt ingest {shlex.join(words)} --restate --reason WHY`"

@@ -18,6 +18,7 @@ from daskbt.store import inputs
 from daskbt.store.committing import carried, commit, with_roster
 from daskbt.store.delivery import Delivery, new_spool
 from daskbt.store.desks import ALWAYS
+from daskbt.store.earlier_settings import settings_left_out
 from daskbt.store.history import History
 from daskbt.store.kept_vectors import kept_vectors
 from daskbt.store.merging import CLASHES_LISTED, NEVER, Clashes, DeliveryDiff, Merge
@@ -104,8 +105,10 @@ def _attempt(
 ) -> tuple[Version | None, Ingested]:
     merge, open_from = Merge(history.store, base, delivery), _open_from(base, options)
     found = merge.compare(open_from)
+    changes_values = found.refused.count or found.restated
+    warning = settings_left_out(history, latest, options) if changes_values else ""
     if found.refused.count:
-        raise _clash_error(history.store, found.refused, open_from)
+        raise _clash_error(history.store, found.refused, open_from, warning)
     paired = {}
     if (base.vectors or delivery.unpaired) and (pairing := Pairing(merge).work_out()).delivery:
         # What follows from values that may change needs no leave of its own.
@@ -142,6 +145,7 @@ def _attempt(
     )
     # Runs tell these as data issues, and only until they are put right.
     doubts = [each["detail"] for each in merge.doubts["raises"]]
+    doubts += [f"{warning} `daskbt revert` undoes this version."] if warning else []
     return version, Ingested(version.number, True, changes, list(dict.fromkeys(notices + doubts)))
 
 
@@ -155,10 +159,10 @@ def _open_from(base: Contents, options: IngestOptions) -> str:
     return str(np.busday_offset(base.dates()[-1], -days, roll="forward" if days else "backward"))
 
 
-def _clash_error(store: Location, clashes: Clashes, open_from: str) -> Clash:
+def _clash_error(store: Location, clashes: Clashes, open_from: str, warning: str) -> Clash:
     when = "" if open_from == NEVER else f" before {open_from}, where restate_within ends"
     cause = f"This would change {counted(clashes.count, 'stored value')} in {store}{when}."
-    return Clash.of(cause, clashes)
+    return Clash.of(f"{cause} {warning}".strip(), clashes)
 
 
 def _check_result(merge: Merge, found: DeliveryDiff) -> None:

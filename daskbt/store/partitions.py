@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from daskbt.cube.lazy import LazyArray, Selection, as_selection
 from daskbt.cube.variables import VARIABLES
 from daskbt.storage.location import Location
 from daskbt.storage.transfers import concurrently, write_new_files
 from daskbt.store import encoding
 from daskbt.store.groups import group_files
-from daskbt.store.lazy import LazyArray, Selection
 from daskbt.store.records import Partition
 
 
@@ -106,10 +106,7 @@ class PartitionedArray(LazyArray):
 def _overlap(positions: np.ndarray, start: int, stop: int) -> tuple[Selection, slice]:
     """Of ascending positions, those from `start` to `stop`: within that span, and among all."""
     first, end = positions.searchsorted((start, stop)).tolist()
-    inside = positions[first:end] - start
-    if inside.size and (inside[1:] - inside[:-1] == 1).all():
-        return slice(inside[0], inside[-1] + 1), slice(first, end)
-    return inside, slice(first, end)
+    return as_selection(positions[first:end] - start), slice(first, end)
 
 
 def write_partition(

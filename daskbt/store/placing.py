@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from daskbt.cube.lazy import as_selection
 from daskbt.cube.names import respelling_notices
 from daskbt.cube.variables import VARIABLES
 from daskbt.errors import InputError, some
@@ -97,7 +98,7 @@ class Placing:
             while left.size:
                 firsts = np.unique(rows[left], return_index=True)[1]
                 box[VARIABLES[name].dims.index("desk")] = rows[left[firsts]]
-                yield piece, list(box), values[along(name, "desk", _sliced(left[firsts]))]
+                yield piece, list(box), values[along(name, "desk", as_selection(left[firsts]))]
                 left = np.delete(left, firsts)
 
     def _pieces(self, month: str, name: str) -> list[tuple[Piece, int, int]]:
@@ -121,14 +122,8 @@ class Placing:
                 )
 
 
-def _sliced(positions: np.ndarray) -> np.ndarray | slice:
-    is_a_run = (np.diff(positions) == 1).all()
-    return slice(positions[0], positions[-1] + 1) if is_a_run else positions
-
-
 def _key(box: list[np.ndarray]) -> tuple[np.ndarray | slice, ...]:
-    """Slices copy many times faster than lists of positions."""
-    key = tuple(map(_sliced, box))
+    key = tuple(map(as_selection, box))
     return key if sum(isinstance(each, np.ndarray) for each in key) < 2 else np.ix_(*box)
 
 

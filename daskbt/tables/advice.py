@@ -2,12 +2,13 @@
 
 import re
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 from daskbt.errors import InputError
+from daskbt.options import REPEATED, Options
 from daskbt.storage.database import without_password
 
 _COMMAND_LINE: ContextVar[Sequence[str] | None] = ContextVar("command_line", default=None)
@@ -55,6 +56,16 @@ def as_flags(settings: Mapping[str, Any]) -> list[str]:
         for item in value if isinstance(value, tuple) else [value]:
             words += [_flag(name)] if item is True else [_flag(name), str(item)]
     return words
+
+
+def flags_of(options: Options, names: Iterable[str]) -> list[str]:
+    """Those settings as they are typed. A list is one flag, unless the flag is repeated."""
+    settings = {}
+    for name in names:
+        value, extra = getattr(options, name), type(options).model_fields[name].json_schema_extra
+        is_list = isinstance(value, tuple) and extra != REPEATED
+        settings[name] = ",".join(map(str, value)) if is_list else value
+    return as_flags(settings)
 
 
 def in_keywords(text: str) -> str:

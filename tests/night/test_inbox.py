@@ -148,3 +148,13 @@ def test_many_files_say_a_thing_once_and_a_renamed_desk_gets_a_hint(site, night)
     assert [text.split(": ")[1] for text in unread] == [some(f"{d}.csv" for d in dates)]
     site.deliver("last.csv", DATES[-1:], desks=["Rates", "Bonds"])
     assert "daskbt rename" in night(DATES[-1]).out
+
+
+def test_a_correction_without_the_feeds_settings_is_warned_of(daskbt, site, tmp_path):
+    file, flags = site.inbox / "history.csv", ("--scale", "var_99=1000")
+    daskbt("ingest", tmp_path / "store", file, *flags)
+    file.write_text(feed(DATES[:1]).replace("-3", "-4"))
+    warning = "Version 1 was read with --scale var_99=1000, and this is not."
+    assert warning not in daskbt("ingest", tmp_path / "store", file, *flags).err
+    assert warning in daskbt("ingest", tmp_path / "store", file).err
+    assert warning in daskbt("ingest", tmp_path / "store", file, "--restate").err

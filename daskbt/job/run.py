@@ -34,6 +34,7 @@ from daskbt.settings import RunSettings
 from daskbt.sources import open_source
 from daskbt.statistics.datasets import refuse_wrong_sign
 from daskbt.storage.location import Location
+from daskbt.store.reading import CARRIED
 
 
 def run(
@@ -151,7 +152,8 @@ def _judged(
         *about_results(plan, whole.comparisons),
     ]
     record = {
-        "notices": list(dict.fromkeys(said)),
+        # The terminal shows only the first few, and tonight's matter most.
+        "notices": sorted(dict.fromkeys(said), key=lambda text: text.startswith(CARRIED)),
         "summary": bank.summary,
         "verdicts": as_record(whole.tallies),
         "failed_on": bank.failed_on,

@@ -10,14 +10,17 @@ import xarray as xr
 from daskbt.checks.catalogue import Issue, with_issues
 from daskbt.cube.moves import MOVES
 from daskbt.cube.names import FORMER_NAMES
-from daskbt.cube.variables import DESK, DESK_KIND, VARIABLES
-from daskbt.errors import InputError
+from daskbt.cube.variables import DESK, DESK_KIND, VARIABLES, said_once
+from daskbt.errors import InputError, some
 from daskbt.storage.location import Location
 from daskbt.store.desks import Roster, read_roster
 from daskbt.store.grid import positions_of
 from daskbt.store.history import History
 from daskbt.store.partitions import PartitionedArray, dates_of
 from daskbt.store.records import Contents
+
+CARRIED = "Store version"
+"""How a notice begins that an ingest gave, and that runs repeat."""
 
 
 def open_store(store: Location, version: int | None = None) -> xr.Dataset:
@@ -34,7 +37,7 @@ def open_store(store: Location, version: int | None = None) -> xr.Dataset:
         MOVES: roster.moves(),
     }
     cube.attrs = {
-        "notices": [f"Store version {n}: {text}" for text, n in contents.notices.items()],
+        "notices": _carried_notices(contents.notices),
         "source": {
             "location": str(store),
             "kind": "store",
@@ -44,6 +47,21 @@ def open_store(store: Location, version: int | None = None) -> xr.Dataset:
         **{name: value for name, value in occasional.items() if value},
     }
     return with_issues(cube, _issues(contents, roster))
+
+
+def _carried_notices(versions: dict[str, int]) -> list[str]:
+    """Each is `file: text`. What many feeds have in common takes one line."""
+    alike: dict[str, list[str]] = {}
+    for notice in versions:
+        alike.setdefault(notice.partition(": ")[2] or notice, []).append(notice)
+    said = []
+    for notices in alike.values():
+        if len(lines := said_once(notices)) < len(notices):
+            numbers = sorted({versions[notice] for notice in notices})
+            said += [f"{CARRIED}{'s' * bool(numbers[1:])} {some(numbers)}: {lines[0]}"]
+        else:
+            said += [f"{CARRIED} {versions[notice]}: {notice}" for notice in notices]
+    return said
 
 
 def _issues(contents: Contents, roster: Roster) -> Iterator[Issue]:

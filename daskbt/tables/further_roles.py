@@ -7,11 +7,13 @@ from daskbt.cube.variables import PNL_NAMES, PNL_SOURCES, VARIABLES
 from daskbt.errors import some
 from daskbt.tables.header_facts import facts_of
 from daskbt.tables.header_guesses import (
+    is_a_qualifier,
     labelled_role,
     level_only,
     role_at_any_horizon,
     role_with_units,
     running_total,
+    warehouse_role,
 )
 from daskbt.tables.headers import SHORT_NAMES, Role
 from daskbt.tables.mapping import Assignment
@@ -49,23 +51,39 @@ def with_further_roles(
         if not (each.role.is_guess and each.role.name in plain)
         and _has_its_var(each, assigned, by_units)
     }
+    spelt = {p: Assignment(role) for p, header in free() if (role := warehouse_role(header))}
+    lacking = {*(() if has(*PNL_SOURCES) else PNL_NAMES), *(() if has(_VAR) else SHORT_NAMES)}
+    spelt = {
+        position: each
+        for position, each in spelt.items()
+        if each.role.name in lacking - had and (each.role.level or each.role.name in PNL_NAMES)
+    }
+    spelt = {p: each for p, each in spelt.items() if _has_its_var(each, assigned, spelt)}
+    assigned |= spelt
+    _notice_roles(sheet, spelt)
     if not has(*PNL_SOURCES):
         totals = [position for position, header in free() if running_total(header) is not None]
         if len(totals) == 1:
             assigned[totals[0]] = Assignment(Role("cumulative_pnl"))
     labels = dict(sheet.labels)
     has_pnl, has_var = has(*PNL_SOURCES), has(_VAR)
-    for position, header in free() if not has_var else ():
-        if (found := labelled_role(header)) is None:
-            continue
-        role, label = found
+    desks = {each.desk for each in assigned.values() if each.desk}
+    is_open = not has_var or (desks and not has_pnl)
+    named = {p: found for p, header in free() if is_open and (found := labelled_role(header))}
+    if has_var:  # Rules have named the desks of the forecasts.
+        named = {p: each for p, each in named.items() if each[0].name in PNL_NAMES}
+        named = {p: each for p, each in named.items() if each[1] in desks}
+    else:
+        for position in _no_desks_pnl(named, others=len(free()) - len(named)):
+            del named[position]
+    for position, (role, label) in named.items():
         is_pnl = role.name in PNL_NAMES
         if (is_pnl and not has_pnl) or (
             not is_pnl and (role.level or role.name not in SHORT_NAMES)
         ):
             assigned[position], labels[position] = Assignment(replace(role, is_guess=False)), label
     if not has(_VAR):
-        levels = {p: named for p, header in free() if (named := level_only(header)) and varies(p)}
+        levels = {p: said for p, header in free() if (said := level_only(header)) and varies(p)}
         for position, (level, model) in levels.items():
             assigned[position] = Assignment(Role(_VAR, level))
             labels |= {position: model} if model else {}
@@ -73,6 +91,20 @@ def with_further_roles(
             headers = some(repr(sheet.header(position)) for position in levels)
             sheet.notice(f"The columns {headers} are read as VaR, at the levels in their headers.")
     _apply_labels(sheet, assigned, labels)
+
+
+def _notice_roles(sheet: Sheet, guessed: Assigned) -> None:
+    for position, each in guessed.items():
+        sheet.notice(f"The column {sheet.header(position)!r} is read as {each.role.name}.")
+
+
+def _no_desks_pnl(named: dict[int, tuple[Role, str]], others: int) -> list[int]:
+    """`Net P&L` beside `Total VaR` names no desk, and may be only a part of the P&L."""
+    of_pnl = {p: label for p, (role, label) in named.items() if role.name in PNL_NAMES}
+    of_forecasts = {label for p, (_, label) in named.items() if p not in of_pnl}
+    if len(of_pnl) == len(named) and (not others or len(set(of_pnl.values())) > 1):
+        return []
+    return [] if of_forecasts & set(of_pnl.values()) else list(of_pnl)
 
 
 def _has_its_var(each: Assignment, *among: Assigned) -> bool:
@@ -83,6 +115,9 @@ def _has_its_var(each: Assignment, *among: Assigned) -> bool:
 def _apply_labels(sheet: Sheet, assigned: Assigned, labels: dict[int, str]) -> None:
     """Labels name desks if the P&L has them too, and otherwise models."""
     labels = {p: label for p, label in labels.items() if p in assigned and not assigned[p].is_ruled}
+    if len(set(labels.values())) == 1 and all(map(is_a_qualifier, labels.values())):
+        _notice_roles(sheet, {position: assigned[position] for position in labels})
+        return
     keys = {each.role.name for each in assigned.values()}
     of_pnl = {label for p, label in labels.items() if assigned[p].role.name in PNL_NAMES}
     has_pnl = bool(keys & set(PNL_SOURCES))

@@ -1,6 +1,7 @@
 """Where a table keeps its keys and its values, checked before its body is read."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,6 +10,7 @@ import polars as pl
 from daskbt.cube.levels import percent
 from daskbt.cube.variables import DESK_KIND, LEVEL_DIMS, SOLE_DESK, SOLE_MODEL, VARIABLES
 from daskbt.errors import InputError, some
+from daskbt.tables.advice import Advice, as_flags
 from daskbt.tables.first_rows import unnamed_key
 from daskbt.tables.further_roles import horizon_of, with_further_roles
 from daskbt.tables.header_guesses import role_at_any_horizon
@@ -23,6 +25,7 @@ from daskbt.tables.sheet import Sheet, text_of
 from daskbt.tables.units import conflicts, given_factors, units_of
 
 _KEYS = ("date", "desk", "model", "level")
+_MOST_STEPS = 4
 _USUAL_GROUPINGS = ("business", "business_line", "division", "entity", "legal_entity", "region")
 _NEVER_GROUPINGS = {
     *(*(VARIABLES.keys() - {"price"}), *_KEYS, *LEVEL_DIMS),
@@ -77,6 +80,33 @@ class Layout:
 
 
 def lay_out(sheet: Sheet, options: TableOptions, required: Sequence[str]) -> Layout:
+    try:
+        return _lay_out(sheet, options, required)
+    except Advice as advice:
+        raise _tried(advice, sheet, options, required) from None
+
+
+def _tried(
+    advice: Advice, sheet: Sheet, options: TableOptions, required: Sequence[str]
+) -> InputError:
+    """Advice is followed here first. One setting can call for another, or lead nowhere."""
+    for _ in range(_MOST_STEPS):
+        try:
+            _lay_out(sheet, options.model_copy(update=advice.settings), required)
+        except Advice as more:
+            said = " ".join(dict.fromkeys(re.split(r"(?<=\.) ", f"{advice.caveat} {more.caveat}")))
+            advice = Advice(advice.cause, advice.settings | more.settings, said.strip())
+        except InputError as error:
+            flags = shlex.join(as_flags(advice.settings))
+            then = str(error).removeprefix(sheet.place).lstrip(": ")
+            then = f"it {then}" if then.startswith("has ") else then
+            return InputError(f"{advice.cause} {advice.caveat} Add {flags}. Even then, {then}")
+        else:
+            break
+    return advice
+
+
+def _lay_out(sheet: Sheet, options: TableOptions, required: Sequence[str]) -> Layout:
     sample = sheet.sample()
     if sample is None:
         _refuse_numbers_as_headers(sheet)

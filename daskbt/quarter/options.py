@@ -63,4 +63,4 @@ def with_a_nights_keys() -> type[QuarterSettings]:
     """So that the night's config serves, and the pack has the night's calendar and waivers."""
     others = NightSettings.model_fields.keys() - QuarterSettings.model_fields.keys()
     unused: dict[str, Any] = {name: (Any, Field(None, exclude=True)) for name in others}
-    return create_model("QuarterSettings", __base__=QuarterSettings, **unused)
+    return create_model("WithANightsKeys", __base__=QuarterSettings, **unused)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 
 import pandas as pd
 
@@ -29,6 +30,7 @@ class Site:
         )
         self.inbox.mkdir()
         self.deliver("history.csv", DATES[:-3])
+        os.utime(self.inbox / "history.csv", (0, 0))  # Files written at once can tie for oldest.
 
     def deliver(self, name, dates, **how):
         (self.inbox / name).write_text(feed(dates, **how))

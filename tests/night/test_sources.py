@@ -1,5 +1,6 @@
 """Nights fed by a database, by forecasts dated the day before, and by release 1.0's files."""
 
+import os
 import tarfile
 from pathlib import Path
 
@@ -77,6 +78,8 @@ def test_a_feed_dated_the_day_before_equals_the_aligned_one_night_after_night(da
         )
         inbox.mkdir()
         table.filter(pl.col("date") < nights[0]).write_csv(inbox / "history.csv")
+        # The oldest file sets the desks' order, and files written at once can tie.
+        os.utime(inbox / "history.csv", (0, 0))
         for date in nights:
             for (desk,), own in table.filter(date=date).group_by("desk"):
                 own.write_csv(inbox / f"{desk}-{date}.csv")

@@ -57,8 +57,8 @@ def read_explanations(
     location = Location.of(path)
     if not location.exists():
         raise InputError(
-            f"{location} does not exist. Check the path. To start a register, make that file with "
-            f"the one line: {','.join((*KEYS, *TYPED))}"
+            f"{location} does not exist. Check the path. To start a register, make a text file of "
+            f"that name with the one line: {','.join((*KEYS, *TYPED))}"
         )
     file = SideFile(location, read_cells(location, verbatim=True)).needing(KEYS)
     cells, typed = file.cells, typed_columns(file.cells)

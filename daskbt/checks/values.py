@@ -20,7 +20,7 @@ _FEWEST_DAYS, _OTHER_SCALE, _OPPOSED = 10, 30.0, -0.5
 _WORDS = {
     Fault.PNL_TOO_SMALL: ("units", "The VaR is typically {size:,.0f} times the size of the P&L."),
     Fault.PNL_TOO_LARGE: ("units", "The VaR is typically {size:.2g} times the size of the P&L."),
-    Fault.VAR_JUMP: ("units", "On {days}, the VaR is {size:.3g} times its usual size."),
+    Fault.VAR_JUMP: ("units", "On {days}, the VaR is {times} times its usual size."),
     Fault.PNL_SPIKE: ("units", "On {days}, the P&L is up to {size:,.0f} times the VaR."),
     Fault.TINY_RUN: ("units", "For {days} running, the VaR is {size:,.0f} times the P&L."),
     Fault.NEGATIVE_VAR: ("sign", "As a loss, the VaR is negative on {days}."),
@@ -74,11 +74,16 @@ def faults_of(series: DailySeries) -> Iterator[Suspicion]:
         first, last, count, size = found[row, fault]
         check, words = _WORDS[Fault(fault)]
         days = "1 day" if count == 1 else f"{count:,.0f} days"
-        yield Suspicion(row, check, int(first), int(last), words.format(days=days, size=size))
+        detail = words.format(days=days, size=size, times=_times(size))
+        yield Suspicion(row, check, int(first), int(last), detail)
     for name, values in series.other_pnl:
         yield from _against_hypothetical(series, name, values)
     if series.es is not None:
         yield from _against_var(series, *series.es)
+
+
+def _times(factor: float) -> str:
+    return f"{factor:,.0f}" if factor >= 100 else f"{factor:.3g}"
 
 
 def _against_hypothetical(series: DailySeries, name: str, other: np.ndarray) -> Iterator[Suspicion]:
@@ -90,7 +95,7 @@ def _against_hypothetical(series: DailySeries, name: str, other: np.ndarray) -> 
     is_enough = days >= _FEWEST_DAYS
     is_scaled = is_enough & ((times > _OTHER_SCALE) | (times < 1 / _OTHER_SCALE))
     for row in np.flatnonzero(is_scaled).tolist():
-        said = f"The {name} P&L is {times[row]:.3g} times the size of the hypothetical."
+        said = f"The {name} P&L is {_times(times[row])} times the size of the hypothetical."
         yield series.whole(row, "units", said)
     is_opposed = (agreement < _OPPOSED) & (agreement * np.sqrt(days) < -4)
     for row in np.flatnonzero(is_opposed).tolist():

@@ -13,7 +13,7 @@ from daskbt.bank.attention import heads
 from daskbt.errors import counted, some
 from daskbt.report import doubts
 from daskbt.report.terminal import coloured, plain, table
-from daskbt.report.vocabulary import EVIDENCE_TITLES, deciding_p_value
+from daskbt.report.vocabulary import EVIDENCE_TITLES, INDICATIVE_MULTIPLIER, deciding_p_value
 from daskbt.report.wording import amount, day, expectation, number, percent, period, probability
 from daskbt.results.results import Results
 from daskbt.results.tallies import VERDICTS, as_record, tallies
@@ -80,6 +80,8 @@ def _parts(results: Results, remarks: tuple[str, ...]) -> Iterator[Line | Table]
         multiplier = f", multiplier {total['multiplier']:.2f}" if total["multiplier"] else ""
         zone = "zone in doubt" if total["zone"] == doubts.IN_DOUBT else f"{total['zone']} zone"
         yield Line(f"{total['desk']}: {zone}{multiplier}.")
+        if multiplier:
+            yield Line(INDICATIVE_MULTIPLIER, margin="  ")
     yield from (Line(remark, "bold") for remark in remarks)
     yield from (Line(notice, "dim", "Note: ") for notice in record["notices"][:_MOST_NOTICES])
     if len(record["notices"]) > _MOST_NOTICES:

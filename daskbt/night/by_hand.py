@@ -16,6 +16,7 @@ from daskbt.store.options import IngestOptions
 from daskbt.tables.advice import as_flags, command_line, flags_of
 
 _NOT_OF_READING = {"restate", "restate_within", "reason"}
+_THEN = ", and publish the dates that it changes again with --since"
 
 
 def ingest_by_hand(store: Place, sources: Sequence[Any], flags: Mapping[str, Any]) -> Ingested:
@@ -35,7 +36,7 @@ def ingest_by_hand(store: Place, sources: Sequence[Any], flags: Mapping[str, Any
 def how_to_restate(store: Location, files: Sequence[str], options: IngestOptions) -> str:
     """On a night, --restate would let in every waiting file, with no reason kept."""
     if (arguments := command_line()) is None:
-        return "ingest it by hand with the night's settings, --restate and --reason WHY"
+        return f"ingest it by hand with the night's settings, --restate and --reason WHY{_THEN}"
     config = next(filter(is_settings_file, arguments), None)
     typed = {word.partition("=")[0] for word in arguments}
     reading = [
@@ -44,4 +45,5 @@ def how_to_restate(store: Location, files: Sequence[str], options: IngestOptions
         if name not in _NOT_OF_READING and as_flags({name: True})[0] in typed
     ]
     words = [config or str(store), *files, *flags_of(options, reading)]
-    return f"take it in by hand with `daskbt ingest {shlex.join(words)} --restate --reason WHY`"
+    command = f"daskbt ingest {shlex.join(words)} --restate --reason WHY"
+    return f"take it in by hand with `{command}`{_THEN}"

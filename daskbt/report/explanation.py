@@ -201,7 +201,7 @@ def _headline_tests(tests: list[Row], finding: bool) -> Table:
 
 def _tests(tests: list[Row]) -> Table:
     rows = ([*map(plain, _tested(row)), outcome(row)] for row in tests)
-    return table("Tests", (*_TESTED, "Verdict"), rows, numbers=_TESTED[1:])
+    return table("Tests, on hypothetical P&L", (*_TESTED, "Verdict"), rows, numbers=_TESTED[1:])
 
 
 def _comparisons(comparisons: list[Row]) -> Table:

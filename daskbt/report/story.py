@@ -9,7 +9,7 @@ from scipy.special import bdtr
 
 from daskbt.bank.rules import VAR_99, RuleSet, rule_set
 from daskbt.report.doubts import IN_DOUBT, about_doubts, marked
-from daskbt.report.vocabulary import WORDS
+from daskbt.report.vocabulary import INDICATIVE_MULTIPLIER, WORDS
 from daskbt.report.wording import day
 from daskbt.statistics.status import AMBER_P_VALUE, OK, RED_P_VALUE
 
@@ -37,6 +37,7 @@ def stories(desks: pl.DataFrame, changes: pl.DataFrame, summary: Mapping[str, An
         del steps["fail"]
     binding = pl.when(rules.desk_tests_bind).then
     next_step = pl.col("near_limit").cast(pl.String).replace_strict(steps, default=None)
+    multiplier = pl.col("multiplier").cast(pl.Decimal(6, 2))
     sentences = [
         *([about_doubts()] if "data_status" in desks else []),
         # The results of the first release have no alarms.
@@ -50,7 +51,7 @@ def stories(desks: pl.DataFrame, changes: pl.DataFrame, summary: Mapping[str, An
         binding(_backtest(rules)),
         pl.format(f"Since {day(summary['changes_since'])}: {{}}", _news(desks["desk"], changes)),
         pl.format("One more exception would {}.", next_step),
-        pl.format("The capital multiplier is {}.", pl.col("multiplier").cast(pl.Decimal(6, 2))),
+        pl.format(f"The capital multiplier is {{}}. {INDICATIVE_MULTIPLIER}", multiplier),
         binding(_attribution()),
         binding(pl.col("standing").cast(pl.String).replace_strict(_STANDINGS, default=None)),
         binding(_kept_out(rules)),

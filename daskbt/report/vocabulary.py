@@ -21,6 +21,8 @@ WEIGHTED_P_VALUE = (
     "result does not point to understated risk. The least of them is the desk's p-value."
 )
 
+INDICATIVE_MULTIPLIER = "That is as of this date. The one in force is set at each quarter's end."
+
 EVIDENCE_TITLES = {"whole_year": "whole year", "recent_break": "recent break", "data": "data"}
 """Why a desk needs attention."""
 

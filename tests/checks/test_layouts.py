@@ -161,6 +161,7 @@ def test_the_bank_has_exceptions_to_lose():
     assert min(RIGHT + exceptions(MONTHS)) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS + VECTOR_LAYOUTS)
 def test_a_layout_gives_its_twins_result_in_a_run_and_through_a_store(
     layout, run, daskbt, tmp_path

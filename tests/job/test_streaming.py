@@ -95,6 +95,7 @@ def test_parts_give_the_files_of_one_piece(run, in_parts, tmp_path):
     assert len(pl.read_parquet(cut / "tables/exceptions")) == len(tables["exceptions"])
 
 
+@pytest.mark.slow
 def test_no_result_depends_on_the_order_of_desks(run, in_parts, tmp_path):
     in_parts()
     cube = bank()
@@ -109,6 +110,7 @@ def test_no_result_depends_on_the_order_of_desks(run, in_parts, tmp_path):
     assert one == other
 
 
+@pytest.mark.slow
 def test_changes_against_a_run_with_other_desks(run, in_parts, tmp_path):
     cube = bank()
     then = stored(cube.isel(desk=slice(None, 9, -1)), tmp_path / "then.zarr", 8)
@@ -154,6 +156,7 @@ def test_a_large_report_has_the_listed_desks_and_explain_draws_any_other(
     assert (refused.code, "has changed since the run" in refused.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_workers_that_cannot_see_the_folder_give_the_same_files(
     run, in_parts, tmp_path, monkeypatch
 ):

@@ -20,6 +20,7 @@ def test_holders_never_overlap(tmp_path):
     assert most == [1] * 12
 
 
+@pytest.mark.slow
 def test_a_live_holder_keeps_the_lock_for_longer_than_the_patience(tmp_path):
     folder, order = Location.of(tmp_path), []
 

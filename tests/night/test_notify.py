@@ -64,6 +64,7 @@ def failing(site):
     site.deliver("rest.csv", DATES[-3:], loss=0)
 
 
+@pytest.mark.slow
 def test_news_reaches_mail_and_web_once_as_text(site, night, web, mail, failing, monkeypatch):
     monkeypatch.setenv("HOOK", web.address)
     with site.config.open("a") as config:

@@ -17,6 +17,7 @@ def aside(site):
     return [each["file"] for each in site.record("latest")["night"]["set_aside"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "content"),
     [

@@ -83,6 +83,7 @@ def test_vectors_are_not_kept_for_ever(tmp_path, bank, file):
         assert len(list(store.glob("data/*/*.npz"))) == files
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["run", "history", "nightly", "shuffled", "apart"])
 def test_vectors_dated_the_day_before_are_for_the_next_trading_day(tmp_path, bank, file, way):
     moved = bank.with_columns(pl.col("scenario_pnl").shift().over("desk")).drop_nulls()

@@ -60,7 +60,7 @@ def assert_holds(cube, truth, said):
     assert set(cube["desk"].to_numpy()) <= {*truth["desk"], "desk"}, said
 
 
-@pytest.mark.parametrize("in_two_tables", [False, True])
+@pytest.mark.parametrize("in_two_tables", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_row_for_each_desk_and_day(in_two_tables):
     random = np.random.default_rng(int(in_two_tables))
     for _ in range(30):

@@ -37,6 +37,7 @@ AS_SAVED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", AS_SAVED)
 def test_files_as_their_authors_saved_them(shared_data, name):
     options, advice, columns = AS_SAVED[name]

@@ -23,7 +23,7 @@ _DERIVED = re.compile(
 )
 # These name such a figure too, or else a model, as in `VaR_garch_std`.
 _SPREAD = re.compile(r"(?<![a-z])(?:std|sd|sigma|vol\w*)(?![a-z])")
-_STRESSED = re.compile(r"(?<![a-z])s[ _-]?(?:var|es)(?![a-z])")
+_STRESSED = re.compile(r"(?<![a-z])s-?var(?![a-z])|^s-?es(?![a-z])")
 GAIN = re.compile(
     r"gain|profit|income|earning|result|return|surplus|p ?[&/n] ?l|gewinn|ertrag|ergebnis|winst"
     r"|ganancia|benefic|utile|lucro|ganho|zysk|vinst|zisk|\bkar\b|прибыл|доход|益"

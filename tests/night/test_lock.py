@@ -1,6 +1,8 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from daskbt.night.lock import locked
 from daskbt.storage.location import Location
 

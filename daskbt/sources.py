@@ -1,7 +1,6 @@
 """Any input as a checked cube: tables, scenario vectors, a database, a cube, a store, an object."""
 
 import hashlib
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -23,8 +22,6 @@ from daskbt.tables.options import DatingOptions, TableOptions
 
 if TYPE_CHECKING:
     from daskbt.tables.sheet import Sheet
-
-_PLACES = (str, os.PathLike, Location)
 
 
 class SourceOptions(VersionOptions, ScenarioOptions, DatingOptions, TableOptions):
@@ -87,7 +84,7 @@ def _shared_advice(
 
     found = []
     for source in sources:
-        origin = inputs.origin_of(source) if isinstance(source, _PLACES) else None
+        origin = inputs.origin_of(source) if isinstance(source, inputs.PLACES) else None
         if not isinstance(origin, Location) or inputs.kind_of(origin) != "table":
             return None
         with inputs.sheets_of(origin, options, None) as sheets:
@@ -98,7 +95,7 @@ def _shared_advice(
 
 
 def _is_an_input(source: Any) -> bool:
-    return isinstance(source, (*_PLACES, xr.Dataset)) or inputs.is_a_frame(source)
+    return isinstance(source, (*inputs.PLACES, xr.Dataset)) or inputs.is_a_frame(source)
 
 
 def _lacking(cube: xr.Dataset, required: Sequence[str]) -> list[str]:
@@ -119,7 +116,7 @@ def _about_the_last_date(cube: xr.Dataset) -> list[str]:
 
 
 def _open(source: Any, options: SourceOptions, required: Sequence[str]) -> list[_Opened]:
-    if isinstance(source, _PLACES):
+    if isinstance(source, inputs.PLACES):
         return _open_origin(inputs.origin_of(source), options, required)
     if isinstance(source, xr.Dataset):
         return [_Opened(source, "A Dataset", inputs.provenance(None, "dataset"))]

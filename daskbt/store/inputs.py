@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from daskbt.tables.sheet import Sheet
 
 Kind = Literal["table", "scenarios", "zarr", "store", "netcdf", "database"]
+PLACES = (str, os.PathLike, Location)
+"""The types that name an input, and do not hold one."""
 Origin = Location | str
 """Text is a database's address."""
 _FROM_VECTORS = "from_vectors"

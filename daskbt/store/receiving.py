@@ -20,7 +20,6 @@ from daskbt.store import inputs
 from daskbt.store.delivery import Delivery
 from daskbt.store.options import IngestOptions
 
-_PLACES = (str, os.PathLike, Location)
 # Some file systems keep times to two seconds.
 _SECONDS_TO_SETTLE = 5
 _HISTORY_LEFT_BEHIND = (
@@ -57,13 +56,13 @@ class _Receiver:
 
     def of_all(self, sources: Sequence[Any]) -> list[dict[str, Any]]:
         origins = []
-        files = (inputs.origin_of(each) for each in sources if isinstance(each, _PLACES))
+        files = (inputs.origin_of(each) for each in sources if isinstance(each, inputs.PLACES))
         kinds = {file: inputs.kind_of(file) for file in dict.fromkeys(files)}
         for number, source in enumerate(sources, 1):
             if isinstance(source, xr.Dataset):
                 self._add(source, f"Dataset {number}", is_verbatim=True)
                 origins.append(inputs.provenance(None, "dataset"))
-            elif not isinstance(source, _PLACES):
+            elif not isinstance(source, inputs.PLACES):
                 origins.append(self._of_frame(source, number))
             elif kind := kinds.pop(inputs.origin_of(source), None):
                 origins += self._of_file(inputs.origin_of(source), kind)

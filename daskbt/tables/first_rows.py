@@ -35,8 +35,14 @@ class FirstRows:
             names = text_of(sample[str(keys[key])])
             sample = sample.filter(names.eq_missing(names.drop_nulls().first()))
         self._sheet, self._sample, self._mark = sheet, sample, options.decimal_mark
+        self._parsed: dict[int, np.ndarray] = {}
 
     def __getitem__(self, position: int) -> np.ndarray:
+        if position not in self._parsed:
+            self._parsed[position] = self._parse(position)
+        return self._parsed[position]
+
+    def _parse(self, position: int) -> np.ndarray:
         reader = NumberReader(replace(self._sheet, notices=[]), self._mark)
         try:
             reader.survey(self._sample, position)

@@ -51,16 +51,9 @@ def with_further_roles(
         if not (each.role.is_guess and each.role.name in plain)
         and _has_its_var(each, assigned, by_units)
     }
-    spelt = {p: Assignment(role) for p, header in free() if (role := warehouse_role(header))}
     lacking = {*(() if has(*PNL_SOURCES) else PNL_NAMES), *(() if has(_VAR) else SHORT_NAMES)}
-    spelt = {
-        position: each
-        for position, each in spelt.items()
-        if each.role.name in lacking - had and (each.role.level or each.role.name in PNL_NAMES)
-    }
-    spelt = {p: each for p, each in spelt.items() if _has_its_var(each, assigned, spelt)}
-    assigned |= spelt
-    _notice_roles(sheet, spelt)
+    if lacking:
+        assigned |= _by_warehouse_names(sheet, free(), lacking - had, assigned)
     if not has(*PNL_SOURCES):
         totals = [position for position, header in free() if running_total(header) is not None]
         if len(totals) == 1:
@@ -93,9 +86,20 @@ def with_further_roles(
     _apply_labels(sheet, assigned, labels)
 
 
-def _notice_roles(sheet: Sheet, guessed: Assigned) -> None:
-    for position, each in guessed.items():
-        sheet.notice(f"The column {sheet.header(position)!r} is read as {each.role.name}.")
+def _by_warehouse_names(
+    sheet: Sheet, free: list[tuple[int, str]], wanted: set[str], assigned: Assigned
+) -> Assigned:
+    found = {
+        position: Assignment(role)
+        for position, header in free
+        if (role := warehouse_role(header))
+        and role.name in wanted
+        and (role.level or role.name in PNL_NAMES)
+    }
+    found = {p: each for p, each in found.items() if _has_its_var(each, assigned, found)}
+    for position, each in found.items():
+        sheet.notice_role(position, each.role.name)
+    return found
 
 
 def _no_desks_pnl(named: dict[int, tuple[Role, str]], others: int) -> list[int]:
@@ -116,7 +120,8 @@ def _apply_labels(sheet: Sheet, assigned: Assigned, labels: dict[int, str]) -> N
     """Labels name desks if the P&L has them too, and otherwise models."""
     labels = {p: label for p, label in labels.items() if p in assigned and not assigned[p].is_ruled}
     if len(set(labels.values())) == 1 and all(map(is_a_qualifier, labels.values())):
-        _notice_roles(sheet, {position: assigned[position] for position in labels})
+        for position in labels:
+            sheet.notice_role(position, assigned[position].role.name)
         return
     keys = {each.role.name for each in assigned.values()}
     of_pnl = {label for p, label in labels.items() if assigned[p].role.name in PNL_NAMES}

@@ -19,13 +19,12 @@ from daskbt.tables.headers import SHORT_NAMES, Role, recognise
 from daskbt.tables.level_names import confidence_levels
 from daskbt.tables.mapping import Assignment, Rule
 from daskbt.tables.options import TableOptions
-from daskbt.tables.proposal import Proposal
+from daskbt.tables.proposal import ANOTHER_FILE, Proposal
 from daskbt.tables.sheet import Sheet
 from daskbt.tables.units import given_factors, unconverted_units, units_of
 
+_NO_LEVEL = "No header gives the level: change 99 if it is another."
 _USUAL_ES_LEVEL = 0.975
-
-
 # At 99%, a normal distribution has 1.15, and fatter tails have more.
 _LEAST_ES_OVER_VAR = 1.12
 
@@ -59,10 +58,8 @@ def propose_var(
     elif free:
         proposal.by_hand.append("--column HEADER=var_99 with the true level")
     else:
-        proposal.by_hand.append(
-            "its file, if it is in another, as in `daskbt ingest STORE FILE FILE`"
-        )
-    proposal.caveats.append("No header gives the level: change 99 if it is another.")
+        proposal.by_hand.append(ANOTHER_FILE)
+    proposal.caveats.append(_NO_LEVEL)
     return {}
 
 
@@ -96,7 +93,7 @@ def propose_horizon(
         role = role_at_any_horizon(sheet.headers[position])
         if role and not role.level:
             proposal.add("column", f"{sheet.header(position)}={at_99(role.name)}")
-            proposal.caveats.append("No header gives the level: change 99 if it is another.")
+            proposal.caveats.append(_NO_LEVEL)
     # Sums over H days that overlap have a smoothness of about 2 / H, and single days of 2.
     if pnl is not None and columns.is_smooth(pnl, 1 + 1 / days):
         proposal.settings["horizon"] = days
@@ -153,16 +150,15 @@ def about_the_level(
     pnl: int | None,
     factors: dict[int, float],
 ) -> str:
-    said = "No header gives the level: change 99 if it is another."
     if pnl is None or not columns.is_long(pnl) or columns.is_smooth(pnl):
-        return said
+        return _NO_LEVEL
     var, loss = (every_desk[p] * factors.get(p, 1) for p in (position, pnl))
     var, loss = np.abs(var), -loss
     if not (days := int(np.isfinite(var + loss).sum())) or columns.negative_share(pnl) == 0:
-        return said
+        return _NO_LEVEL
     return (
-        f"{said} It was exceeded in {(loss > var).sum() / days:.1%} of the first {days:,} rows; "
-        "a right VaR gives 1% at 99%, and 2.5% at 97.5%."
+        f"{_NO_LEVEL} It was exceeded in {(loss > var).sum() / days:.1%} of the first {days:,} "
+        "rows; a right VaR gives 1% at 99%, and 2.5% at 97.5%."
     )
 
 

@@ -6,13 +6,10 @@ import re
 import numpy as np
 
 from daskbt.tables.first_rows import FirstRows
-from daskbt.tables.header_guesses import (
-    GAIN,
-    is_derived,
-)
+from daskbt.tables.header_guesses import GAIN, is_derived
 from daskbt.tables.headers import plain
 from daskbt.tables.mapping import Assignment, flag
-from daskbt.tables.proposal import Proposal
+from daskbt.tables.proposal import ANOTHER_FILE, Proposal
 from daskbt.tables.sheet import Sheet
 
 _LOSS = re.compile(
@@ -32,16 +29,16 @@ def propose_pnl(
     others = [p for p, each in values.items() if each.role.name.startswith("pnl")]
     both_signs = [p for p in free if not columns.has_one_sign(p) and not columns.is_smooth(p)]
     losses = [p for p in free if _LOSS.search(plain(sheet.headers[p]))]
-    named = [p for p in columns.largest(both_signs) if _is_named_as_pnl(sheet.headers[p])]
     if others:  # A part of the P&L, such as its fees, is much smaller or moves otherwise.
         named = [p for p in both_signs if columns.move_alike(p, others[0])]
+    else:
+        named = [p for p in columns.largest(both_signs) if _is_named_as_pnl(sheet.headers[p])]
     candidates = named or others[:1] or losses or both_signs or free
     if len(candidates) != 1:
-        elsewhere = "its file, if it is in another, as in `daskbt ingest STORE FILE FILE`"
         proposal.by_hand.append(
             f"{flag('HEADER', 'pnl')} ({flag('HEADER', 'loss')} if losses are positive)"
             if candidates
-            else elsewhere
+            else ANOTHER_FILE
         )
         return None
     (position,) = candidates

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+ANOTHER_FILE = "its file, if it is in another, as in `daskbt ingest STORE FILE FILE`"
+"""What to add by hand where no column could be the one that is lacking."""
+
 
 @dataclass
 class Proposal:

@@ -92,7 +92,7 @@ def _recognise_headers(sheet: Sheet, assigned: dict[int, Assignment]) -> None:
             if role.is_guess == is_guess and (role.name, role.level) not in taken:
                 assigned[position] = Assignment(role)
                 if is_guess and not role.is_loss:
-                    sheet.notice(f"The column {sheet.header(position)!r} is read as {role.name}.")
+                    sheet.notice_role(position, role.name)
 
 
 def _find_dates(sheet: Sheet, sample: pl.DataFrame, assigned: dict[int, Assignment]) -> None:
@@ -100,7 +100,7 @@ def _find_dates(sheet: Sheet, sample: pl.DataFrame, assigned: dict[int, Assignme
     dated = [position for position in free if _holds_dates(sample, position)]
     if len(dated) == 1:
         assigned[dated[0]] = Assignment(Role("date"))
-        sheet.notice(f"The column {sheet.header(dated[0])!r} is read as date.")
+        sheet.notice_role(dated[0], "date")
 
 
 def _apply_to_the_rest(

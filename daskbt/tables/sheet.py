@@ -83,6 +83,9 @@ class Sheet:
         if (named := self._named(text)) not in self.notices:
             self.notices.append(named)
 
+    def notice_role(self, position: int, role: str) -> None:
+        self.notice(f"The column {self.header(position)!r} is read as {role}.")
+
     def notice_unmatched(self, flag: str, header: str) -> None:
         text = f"No column matches {flag} {header!r}."
         self.unmatched[text] = self._named(text)
